@@ -1,0 +1,80 @@
+name: rowferry
+description: Move database records, and the files they point to, between environments.
+branding:
+  icon: database
+  color: blue
+
+inputs:
+  job:
+    description: "What to run: copy or transfer."
+    required: true
+  config:
+    description: Path of the configuration file. By default, rowferry.yml in the workspace.
+  token:
+    description: A GitHub token. It is masked in the log, and no job calls GitHub with it.
+  source:
+    description: The environment or connection URL to read.
+    required: true
+  target:
+    description: The environment or connection URL to write.
+    required: true
+  entity:
+    description: The entity or table to start from. Required for copy. For transfer, the default is model.root.
+  filter:
+    description: Filters of the form key:operator:value, one on each line.
+  limit:
+    description: The most root rows to take, in primary-key order.
+  order-by:
+    description: The order in which limit takes rows, as key or key:desc.
+  ids:
+    description: The ids of the root rows, one on each line.
+  ids-from:
+    description: Path of a CSV file that holds the ids of the root rows.
+  ids-column:
+    description: The column of that file, by name or number.
+  clear:
+    description: Columns to write as NULL, as entity.column, one on each line.
+  clear-storage-meta:
+    description: Set to true to clear every column named storage_meta.
+  update:
+    description: Set to true to patch rows that differ, where the model allows it.
+  batch-size:
+    description: The most rows in one transaction. The default is 5000.
+  copy-files:
+    description: Set to true to copy the GCS objects that the rows point to.
+  target-gcs-bucket:
+    description: Copy every object into this bucket.
+  strict-files:
+    description: Set to true to fail the step if an object cannot be copied.
+  file-concurrency:
+    description: How many objects are copied at once. The default is 64.
+  dry-run:
+    description: Set to true to show the plan and write nothing.
+  verbose:
+    description: Set to true to list every record and file.
+  allow-protected:
+    description: Set to true to write to a protected environment.
+
+outputs:
+  result:
+    description: The result as JSON.
+  status:
+    description: success, partial or failed.
+  to-create:
+    description: How many rows the plan had to create.
+  to-update:
+    description: How many rows the plan had to update.
+  created:
+    description: How many rows were created.
+  updated:
+    description: How many rows were updated.
+  already-in-target:
+    description: How many rows the target already had.
+  files-copied:
+    description: How many objects were copied.
+  files-failed:
+    description: How many objects could not be copied.
+
+runs:
+  using: node24
+  main: dist/action.js

@@ -1,0 +1,2 @@
+// Handlers are exported by name. Registering them would need the platform's copy of the framework, not a bundled one.
+export { transfer } from './transfer.ts';

@@ -1,0 +1,110 @@
+import { once } from 'node:events';
+import { Agent, createServer, request as httpRequest, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Server } from './process.ts';
+
+export interface StorageCall {
+  kind: 'rewrite' | 'stat' | 'list' | 'permissions' | 'other';
+  bucket: string;
+  /** The object that is read. */
+  name: string;
+  query: URLSearchParams;
+}
+
+/** A status or a JSON body to answer with, or to cut the connection before or after the emulator acts. */
+export type Fault = number | object | 'drop' | 'drop-reply';
+
+export interface StorageProxy extends Server {
+  calls: StorageCall[];
+  mostAtOnce: number;
+  delayMs: number;
+  /** How many calls each rewrite takes. */
+  rewriteCalls: number;
+  fault: (call: StorageCall) => Fault | undefined | Promise<Fault | undefined>;
+}
+
+interface Answer {
+  status: number;
+  body: string | Buffer;
+}
+
+/** Stands in front of the emulator and adds what it lacks: preconditions, rewrite tokens, delay and faults. */
+export async function startStorageProxy(emulatorUrl: string): Promise<StorageProxy> {
+  const agent = new Agent({ keepAlive: true });
+  const forward = async (method: string, path: string): Promise<Answer> => {
+    const outgoing = httpRequest(emulatorUrl + path, {
+      method,
+      agent,
+      headers: { 'content-type': 'application/json' },
+    });
+    const [reply] = (await once(outgoing.end(method === 'POST' ? '{}' : undefined), 'response')) as [IncomingMessage];
+    return { status: reply.statusCode ?? 500, body: await buffer(reply) };
+  };
+
+  const rewrite = async (path: string, query: URLSearchParams): Promise<Answer> => {
+    const [source = '', destination = ''] = path.split('/rewriteTo');
+    const step = Number(query.get('rewriteToken') ?? 0) + 1;
+    if (step < proxy.rewriteCalls) return json({ done: false, rewriteToken: String(step) });
+    const [existing, original] = await Promise.all([forward('GET', destination), forward('GET', source)]);
+    if (query.get('ifGenerationMatch') === '0' && existing.status === 200) return failure(412);
+    const generation = original.status === 200 && String(JSON.parse(original.body.toString()).generation);
+    if (query.has('sourceGeneration') && query.get('sourceGeneration') !== generation) return failure(404);
+    return forward('POST', path);
+  };
+
+  let atOnce = 0;
+  const handle = async (request: IncomingMessage, response: ServerResponse) => {
+    const [path = '', search = ''] = (request.url ?? '').replace('/storage/v1', '').split('?');
+    const call = describe(path, new URLSearchParams(search));
+    proxy.calls.push(call);
+    proxy.mostAtOnce = Math.max(proxy.mostAtOnce, ++atOnce);
+    await Promise.all([buffer(request), proxy.delayMs > 0 && sleep(proxy.delayMs)]);
+    const fault = await proxy.fault(call);
+    let answer: Answer | undefined;
+    if (typeof fault === 'number') answer = failure(fault);
+    else if (typeof fault === 'object') answer = json(fault);
+    else if (fault !== 'drop') {
+      answer = await (call.kind === 'rewrite'
+        ? rewrite(path, call.query)
+        : forward(request.method ?? 'GET', `${path}?${search}`));
+    }
+    atOnce--;
+    if (!answer || fault === 'drop-reply') response.destroy();
+    else response.writeHead(answer.status, { 'content-type': 'application/json' }).end(answer.body);
+  };
+
+  const server = createServer((request, response) => void handle(request, response).catch(() => response.destroy()));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const proxy: StorageProxy = {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    calls: [],
+    mostAtOnce: 0,
+    delayMs: 0,
+    rewriteCalls: 1,
+    fault: () => undefined,
+    async stop() {
+      server.close().closeAllConnections();
+      agent.destroy();
+    },
+  };
+  return proxy;
+}
+
+function describe(path: string, query: URLSearchParams): StorageCall {
+  const [, bucket = '', rest = ''] = /^\/b\/([^/]+)(.*)$/.exec(path) ?? [];
+  const name = decodeURIComponent(rest.split('/')[2] ?? '');
+  const kinds = { rewrite: /\/rewriteTo\//, list: /^\/o$/, stat: /^\/o\//, permissions: /^\/iam\// };
+  const [kind = 'other'] = Object.entries(kinds).find(([, pattern]) => pattern.test(rest)) ?? [];
+  // A download asks for the same path as a look-up.
+  return { kind: query.get('alt') === 'media' ? 'other' : (kind as StorageCall['kind']), bucket, name, query };
+}
+
+function json(body: object): Answer {
+  return { status: 200, body: JSON.stringify(body) };
+}
+
+function failure(status: number): Answer {
+  return { status, body: JSON.stringify({ error: { code: status, message: `HTTP ${status} from the fault proxy` } }) };
+}

@@ -1,0 +1,79 @@
+// Bundles every surface into dist/, which runs with no node_modules and is also the folder that gcloud deploys.
+// With --check, it only compares a fresh build with dist/.
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { build, type Plugin } from 'esbuild';
+import manifest from '../package.json' with { type: 'json' };
+
+const root = join(import.meta.dirname, '..');
+const dist = join(root, 'dist');
+const FRAMEWORK = '@google-cloud/functions-framework';
+
+/** Keeps scripts and dependency lists out of the bundle, so that changing them does not change dist/. */
+const slimManifest: Plugin = {
+  name: 'slim-manifest',
+  setup({ onLoad }) {
+    const contents = JSON.stringify({ version: manifest.version, description: manifest.description });
+    onLoad({ filter: /package\.json$/ }, ({ path }) =>
+      path === join(root, 'package.json') ? { contents, loader: 'json' } : undefined,
+    );
+  },
+};
+
+async function bundle(): Promise<Map<string, Uint8Array>> {
+  const { outputFiles } = await build({
+    absWorkingDir: root,
+    entryPoints: { cli: 'src/cli/main.ts', action: 'src/action/main.ts', functions: 'functions/index.ts' },
+    outdir: dist,
+    chunkNames: 'chunks/[name]-[hash]',
+    bundle: true,
+    splitting: true,
+    format: 'esm',
+    platform: 'node',
+    target: 'node20',
+    minify: true,
+    keepNames: true,
+    // Bundled CommonJS packages still require Node's own modules.
+    banner: { js: "import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);" },
+    plugins: [slimManifest],
+    write: false,
+  });
+  const deployable = {
+    name: 'rowferry-dist',
+    version: manifest.version,
+    private: true,
+    type: 'module',
+    main: 'functions.js',
+    scripts: { 'gcp-build': '' },
+    dependencies: { [FRAMEWORK]: manifest.devDependencies[FRAMEWORK] },
+  };
+  const files = new Map(outputFiles.map(({ path, contents }) => [path, contents]));
+  return files.set(join(dist, 'package.json'), Buffer.from(`${JSON.stringify(deployable, null, 2)}\n`));
+}
+
+function differences(files: ReadonlyMap<string, Uint8Array>): string[] {
+  const present = readdirSync(dist, { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map((entry) => join(entry.parentPath, entry.name));
+  return [...new Set([...present, ...files.keys()])].filter((path) => {
+    const fresh = files.get(path);
+    return !fresh || !present.includes(path) || !readFileSync(path).equals(fresh);
+  });
+}
+
+const files = await bundle();
+if (process.argv.includes('--check')) {
+  const stale = differences(files).map((path) => relative(root, path));
+  console.log(
+    stale.length > 0
+      ? `Run "npm run build" and commit dist/. These differ:\n${stale.join('\n')}`
+      : 'dist/ equals a fresh build.',
+  );
+  process.exitCode = stale.length > 0 ? 1 : 0;
+} else {
+  rmSync(dist, { recursive: true, force: true });
+  for (const [path, contents] of files) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, contents, { mode: path === join(dist, 'cli.js') ? 0o755 : 0o644 });
+  }
+}

@@ -1,0 +1,27 @@
+import * as core from '@actions/core';
+import * as z from 'zod';
+import { JOB_SCHEMAS, type JobRequest, parseRequest } from '../engine/request.ts';
+import { RequestError } from '../support/errors.ts';
+import { kebabCase } from '../support/names.ts';
+
+const spell = (field: string) => `The input ${kebabCase(field)}`;
+
+/** Each field of a request is an input. Its type in the schema says how the text is read. */
+export function readRequest(): JobRequest {
+  const request: Record<string, unknown> = {};
+  for (const { shape } of Object.values(JOB_SCHEMAS)) {
+    for (const [field, schema] of Object.entries<z.ZodType>(shape)) {
+      const text = core.getInput(kebabCase(field));
+      if (text) request[field] = readInput(field, text, schema instanceof z.ZodOptional ? schema.unwrap() : schema);
+    }
+  }
+  return parseRequest(request, spell);
+}
+
+function readInput(field: string, text: string, schema: unknown): unknown {
+  if (schema instanceof z.ZodArray) return text.split('\n').flatMap((line) => line.trim() || []);
+  if (schema instanceof z.ZodNumber) return /^-?[\d.]+$/.test(text) ? Number(text) : text;
+  if (!(schema instanceof z.ZodBoolean)) return text;
+  if (!/^(true|false)$/i.test(text)) throw new RequestError(`${spell(field)} must be true or false.`, field);
+  return text.toLowerCase() === 'true';
+}

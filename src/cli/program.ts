@@ -1,0 +1,68 @@
+import { Command, CommanderError, Option } from 'commander';
+import manifest from '../../package.json' with { type: 'json' };
+import { exitCodeOfError, failureOf } from '../report/failure.ts';
+import { printableLines } from '../report/printable.ts';
+import { RequestError } from '../support/errors.ts';
+import { addDataCommands } from './data-commands.ts';
+import type { GlobalFlags } from './run-command.ts';
+
+/** Takes a job's request as the flags give it. */
+export type RunCommand = (fields: Record<string, unknown>) => Promise<void>;
+
+export function buildProgram(run: RunCommand): Command {
+  const program = new Command('rowferry')
+    .description(manifest.description)
+    .version(manifest.version)
+    .option('--config <path>', 'configuration file (default: the nearest rowferry.yml)')
+    .option('--json', 'print one JSON document (the same as --output json)')
+    .addOption(new Option('--output <format>', 'output format').choices(['table', 'text', 'json']))
+    .option('-y, --yes', 'write without asking')
+    .option('-H, --headless', 'the same as --yes')
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: () => undefined })
+    .exitOverride()
+    .addHelpText(
+      'after',
+      `
+Examples:
+  rowferry data transfer -s prod -t dev --limit 20 --copy-files
+  rowferry data copy -s prod -t dev --entity orders --filter status:eq:paid
+
+Exit codes: 0 done, 1 failed, 2 refused with nothing written, 3 partly written.`,
+    );
+  addDataCommands(program, run);
+  return program;
+}
+
+/** Returns the exit code. */
+export async function runCli(argv: readonly string[]): Promise<number> {
+  let exitCode = 0;
+  // Read ahead of the parser, so that its own errors are JSON too.
+  const json = argv.some(
+    (arg, at) => arg === '--json' || arg === '--output=json' || (arg === '--output' && argv[at + 1] === 'json'),
+  );
+  const program = buildProgram(async (fields) => {
+    const { config, yes, headless } = program.opts<{ config?: string; yes?: boolean; headless?: boolean }>();
+    const flags: GlobalFlags = { config, json, yes: Boolean(yes || headless) };
+    // The engine loads only now, so that --help and --version are quick.
+    const { runCommand } = await import('./run-command.ts');
+    exitCode = await runCommand(fields, flags);
+  });
+  try {
+    await program.parseAsync(argv, { from: 'user' });
+    return exitCode;
+  } catch (thrown) {
+    if (thrown instanceof CommanderError && thrown.exitCode === 0) return 0;
+    const error = thrown instanceof CommanderError ? usageError(thrown) : thrown;
+    const failure = failureOf(error);
+    if (json) process.stdout.write(`${JSON.stringify(failure)}\n`);
+    else process.stderr.write(`Error: ${printableLines(failure.error)}\n`);
+    return exitCodeOfError(error);
+  }
+}
+
+function usageError({ code, message }: CommanderError): RequestError {
+  if (code === 'commander.help') return new RequestError('Name a command.');
+  const text = message.replace(/^error: /, '').replace('\n', ' ');
+  return new RequestError(`${text}${/[.)]$/.test(text) ? '' : '.'} See --help.`);
+}

@@ -1,0 +1,50 @@
+import { loadProject } from '../config/project.ts';
+import { parseRequest } from '../engine/request.ts';
+import { runJob } from '../engine/run-job.ts';
+import { exitCodeOfResult } from '../report/failure.ts';
+import { Narrator } from '../report/narrator.ts';
+import { printable, printableLines } from '../report/printable.ts';
+import { progressBar, progressLines } from '../report/progress.ts';
+import { interruptionSignal } from '../support/interruption.ts';
+import { kebabCase } from '../support/names.ts';
+import { confirm } from './confirm.ts';
+
+export interface GlobalFlags {
+  config: string | undefined;
+  json: boolean;
+  yes: boolean;
+}
+
+const toStdout = (text: string) => void process.stdout.write(`${text}\n`);
+const toStderr = (text: string) => void process.stderr.write(`${text}\n`);
+
+/** Runs a job, shows it, and returns the exit code. */
+export async function runCommand(fields: Record<string, unknown>, { config, json, yes }: GlobalFlags): Promise<number> {
+  const request = parseRequest(fields, (field) => `--${kebabCase(field)}`);
+  const project = await loadProject({ cwd: process.cwd(), variables: process.env, configPath: config });
+  const signal = interruptionSignal();
+
+  // With JSON on standard output, a person who is asked still needs to see the plan.
+  const quiet = json && (yes || request.dryRun);
+  const progress =
+    process.stderr.isTTY && process.env.TERM !== 'dumb' ? progressBar(process.stderr) : progressLines(toStderr);
+  const narrator = new Narrator({
+    report: json ? toStderr : toStdout,
+    status: toStderr,
+    warning: (message) => toStderr(`Warning: ${message}`),
+    progress,
+  });
+  const result = await runJob(request, {
+    project,
+    signal,
+    onEvent: (event) => (quiet && event.type !== 'waiting' ? undefined : narrator.onEvent(event)),
+    confirm: yes ? undefined : () => confirm(`Write to ${printable(narrator.plan?.result.target ?? '')}?`, signal),
+  }).finally(progress.end);
+
+  if (json) toStdout(JSON.stringify(result, null, 2));
+  else {
+    narrator.finish(result);
+    if (result.error) toStderr(`Error: ${printableLines(result.error)}`);
+  }
+  return exitCodeOfResult(result);
+}

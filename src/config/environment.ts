@@ -1,0 +1,134 @@
+import { ConfigError, RequestError } from '../support/errors.ts';
+import { suggest } from '../support/names.ts';
+import { type ConnectionUrl, looksLikeUrl, parseConnectionUrl } from './connection-url.ts';
+import type { Project } from './project.ts';
+import type { EnvironmentConfig } from './schema.ts';
+import { type TlsSettings, tlsSettings } from './tls.ts';
+
+export type DialectName = 'postgres';
+
+const DIALECTS = new Map<string, { dialect: DialectName; port: number }>([
+  ['postgres', { dialect: 'postgres', port: 5432 }],
+  ['postgresql', { dialect: 'postgres', port: 5432 }],
+]);
+
+export interface ConnectionSettings {
+  dialect: DialectName;
+  /** A host name, an address, or the path of a Unix socket. */
+  host: string;
+  port: number;
+  database: string | undefined;
+  user: string | undefined;
+  password: string | undefined;
+  schema: string | undefined;
+  tls: TlsSettings | undefined;
+}
+
+export interface Environment {
+  /** The configured name. Absent for a bare URL. */
+  name: string | undefined;
+  /** Safe to show: the name, or the URL without its password. */
+  label: string;
+  connection: ConnectionSettings;
+  protected: boolean;
+  /** From another environment's bucket to its counterpart here. */
+  buckets: ReadonlyMap<string, string>;
+}
+
+export function environmentConfig(project: Project, name: string): EnvironmentConfig | undefined {
+  const environments = project.config.environments ?? {};
+  return Object.hasOwn(environments, name) ? environments[name] : undefined;
+}
+
+/** Turns a request's `field`, which holds an environment's name or a URL, into settings. */
+export function resolveEnvironment(project: Project, nameOrUrl: string, field: string): Environment {
+  const config = environmentConfig(project, nameOrUrl);
+  if (config) {
+    const place = `environments.${nameOrUrl}`;
+    const filled = fillVariables(config, project, place);
+    return {
+      name: nameOrUrl,
+      label: nameOrUrl,
+      connection: connectionSettings(filled, project, (problem) => new ConfigError(`${place}: the ${problem}`)),
+      protected: filled.protected ?? false,
+      buckets: new Map(Object.entries(filled.buckets ?? {})),
+    };
+  }
+  if (!looksLikeUrl(nameOrUrl)) {
+    const help = project.configPath
+      ? suggest(nameOrUrl, Object.keys(project.config.environments ?? {}))
+      : 'No rowferry.yml was found here or above. Pass --config PATH, or a connection URL in place of the name.';
+    throw new RequestError(`The ${field} "${nameOrUrl}" is not a configured environment. ${help}`.trim(), field);
+  }
+  const toError = (problem: string) => new RequestError(`The ${field} ${problem}`, field);
+  const connection = connectionSettings({ url: nameOrUrl }, project, toError);
+  const { dialect, host, port, database = '' } = connection;
+  const label = `${dialect}://${host}:${port}/${database}`;
+  return { name: undefined, label, connection, protected: false, buckets: new Map() };
+}
+
+/** The protected environment that this one is, or shares its address with. */
+export function protectedAs(project: Project, environment: Environment): string | undefined {
+  if (environment.protected) return environment.label;
+  const address = ({ dialect, host, port, database, user, schema }: ConnectionSettings) => {
+    const machine = /^(localhost|127\.0\.0\.1|::1)$/i.test(host) ? 'localhost' : host.toLowerCase();
+    return JSON.stringify([dialect, machine, port, database ?? user, schema ?? 'public']);
+  };
+  return Object.keys(project.config.environments ?? {}).find((name) => {
+    if (!environmentConfig(project, name)?.protected) return false;
+    try {
+      return address(resolveEnvironment(project, name, 'target').connection) === address(environment.connection);
+    } catch (error) {
+      // An environment that this run does not use need not have its variables set.
+      if (error instanceof ConfigError) return false;
+      throw error;
+    }
+  });
+}
+
+function connectionSettings(
+  config: EnvironmentConfig,
+  project: Project,
+  toError: (problem: string) => Error,
+): ConnectionSettings {
+  const url = config.connection ? fieldsAsUrl(config.connection) : parseConnectionUrl(config.url ?? '');
+  // The text is never quoted: in a malformed URL there is no telling which part is the password.
+  if (!url) throw toError('URL is malformed. Write it as postgres://user:password@host:port/database.');
+  const known = DIALECTS.get(url.scheme);
+  if (!known) throw toError(`dialect "${url.scheme}" is not supported. ${suggest(url.scheme, [...DIALECTS.keys()])}`);
+  const port = Number(url.port ?? known.port);
+  if (!Number.isInteger(port) || port < 1 || port > 65535) throw toError('port must be a number from 1 to 65535.');
+  const host = url.host ?? 'localhost';
+  const ssl = config.connection?.ssl ?? config.ssl;
+  return {
+    dialect: known.dialect,
+    host,
+    port,
+    database: url.database,
+    user: url.user,
+    password: url.password,
+    schema: config.schema ?? url.parameters.get('schema'),
+    tls: host.startsWith('/') ? undefined : tlsSettings(ssl, url.parameters, project.root),
+  };
+}
+
+function fieldsAsUrl(fields: NonNullable<EnvironmentConfig['connection']>): ConnectionUrl {
+  const { dialect = 'postgres', host, port, database, user, password } = fields;
+  return { scheme: dialect, host, port: port?.toString(), database, user, password, parameters: new Map() };
+}
+
+/** Fills `${VAR}` and `${VAR:-default}` in every string. `$${` stands for a plain `${`. */
+function fillVariables<T>(value: T, project: Project, place: string): T {
+  if (typeof value === 'string') {
+    const fill = (whole: string, name: string | undefined, fallback: string | undefined) => {
+      if (name === undefined) return whole.slice(1);
+      const found = project.variables[name] || fallback;
+      if (found !== undefined) return found;
+      throw new ConfigError(`${place} needs the variable ${name}, which is not set. Export it, or put it in .env.`);
+    };
+    return value.replace(/\$\$\{|\$\{(\w+)(?::-([^}]*))?\}/g, fill) as T;
+  }
+  if (typeof value !== 'object' || value === null) return value;
+  const entries = Object.entries(value).map(([key, item]) => [key, fillVariables(item, project, `${place}.${key}`)]);
+  return Object.fromEntries(entries) as T;
+}

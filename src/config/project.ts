@@ -1,0 +1,68 @@
+import { existsSync, statSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { parse as parseDotenv } from 'dotenv';
+import { ConfigError } from '../support/errors.ts';
+import { readTextFile } from '../support/text-file.ts';
+import type { ConfigFile } from './schema.ts';
+
+export type Variables = Readonly<Record<string, string | undefined>>;
+
+/** Everything that a job takes from its surroundings. */
+export interface Project {
+  config: ConfigFile;
+  /** Absent when no configuration file was found. */
+  configPath: string | undefined;
+  /** Where paths in the configuration start. */
+  root: string;
+  /** Where paths in a request start. */
+  cwd: string;
+  /** The process's variables, laid over those of `.env`. */
+  variables: Variables;
+}
+
+export interface ProjectOptions {
+  cwd: string;
+  variables: Variables;
+  configPath?: string | undefined;
+}
+
+export async function loadProject({ cwd, variables, configPath }: ProjectOptions): Promise<Project> {
+  const named = configPath || variables.ROWFERRY_CONFIG_FILE;
+  const path = named ? resolve(cwd, named) : findConfig(cwd);
+  const root = path ? dirname(path) : cwd;
+  // Actions turn a secret that is not set into an empty variable, which must not hide a value in .env.
+  const set = Object.fromEntries(Object.entries(variables).filter(([, value]) => value));
+  return {
+    config: path ? await readConfig(path) : {},
+    configPath: path,
+    root,
+    cwd,
+    variables: { ...variables, ...(await readDotenv(root)), ...(await readDotenv(cwd)), ...set },
+  };
+}
+
+function findConfig(folder: string): string | undefined {
+  const found = ['rowferry.yml', 'rowferry.yaml'].map((name) => join(folder, name)).find(existsSync);
+  const parent = dirname(folder);
+  return found ?? (parent === folder ? undefined : findConfig(parent));
+}
+
+async function readConfig(path: string): Promise<ConfigFile> {
+  const [{ parseConfig }, text] = await Promise.all([import('./parse.ts'), readSettings(path)]);
+  return parseConfig(text, path);
+}
+
+async function readDotenv(folder: string): Promise<Variables> {
+  const path = join(folder, '.env');
+  // Python projects keep a virtual environment in a folder of this name.
+  return statSync(path, { throwIfNoEntry: false })?.isFile() ? parseDotenv(await readSettings(path)) : {};
+}
+
+async function readSettings(path: string): Promise<string> {
+  const { text, unknownEncoding } = await readTextFile(path, (message) => new ConfigError(message));
+  if (unknownEncoding) {
+    const line = text.split('\n').findIndex((content) => /^[^#]*\P{ASCII}/u.test(content));
+    if (line !== -1) throw new ConfigError(`${path} line ${line + 1} is not UTF-8. Save the file as UTF-8.`);
+  }
+  return text;
+}

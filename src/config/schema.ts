@@ -1,0 +1,89 @@
+import * as z from 'zod';
+
+const name = z.string().min(1);
+const nameList = z.union([z.array(name).min(1), name.transform((one) => [one])], 'must be a name or a list of names');
+const scalar = z.union([z.string(), z.number()], 'must be text');
+
+const ssl = z.union(
+  [
+    z.boolean(),
+    z.strictObject({
+      mode: z.enum(['disable', 'prefer', 'require', 'verify-ca', 'verify-full']).optional(),
+      ca: name.optional(),
+      cert: name.optional(),
+      key: name.optional(),
+      servername: name.optional(),
+      rejectUnauthorized: z.boolean().optional(),
+    }),
+  ],
+  'must be true, false or a mapping',
+);
+
+const connection = z.strictObject({
+  dialect: name.optional(),
+  host: name.optional(),
+  port: scalar.optional(),
+  database: name,
+  user: name.optional(),
+  // YAML would read 007 as 7 and 1e3 as 1000.
+  password: z.string('must be text: put it in quotes').optional(),
+  ssl: ssl.optional(),
+});
+
+const environment = z
+  .strictObject({
+    url: name.optional(),
+    connection: connection.optional(),
+    ssl: ssl.optional(),
+    schema: name.optional(),
+    protected: z.boolean().optional(),
+    isTest: z.boolean().optional(),
+    buckets: z.record(name, name).optional(),
+  })
+  .refine((value) => !value.url !== !value.connection, 'needs either url or connection, and not both');
+
+const referenceTarget = z.union(
+  [
+    name,
+    z
+      .strictObject({
+        entity: name.optional(),
+        column: nameList.optional(),
+        by: name.optional(),
+        entities: z.record(z.string(), name).optional(),
+      })
+      .refine(
+        ({ entity, by, entities }) => (entity ? !by && !entities : by && entities),
+        'needs either entity, or both by and entities',
+      ),
+  ],
+  'must be an entity name or a mapping',
+);
+
+const entity = z.strictObject({
+  table: name.optional(),
+  match: nameList.optional(),
+  columns: nameList.optional(),
+  references: z.record(name, referenceTarget).nullish(),
+  files: nameList.optional(),
+  update: z
+    .union([z.boolean(), z.null(), z.strictObject({ ignore: nameList.optional() })], 'must be true or a mapping')
+    .optional(),
+});
+
+const model = z.strictObject({
+  root: name.optional(),
+  entities: z.record(name, entity.nullable()).nullish(),
+});
+
+export const configSchema = z.strictObject({
+  environments: z.record(name, environment).nullish(),
+  model: model.nullish(),
+});
+
+export type ConfigFile = z.output<typeof configSchema>;
+export type EnvironmentConfig = z.output<typeof environment>;
+export type SslConfig = z.output<typeof ssl>;
+export type ModelConfig = z.output<typeof model>;
+export type EntityConfig = z.output<typeof entity>;
+export type ReferenceConfig = z.output<typeof referenceTarget>;

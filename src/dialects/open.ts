@@ -1,0 +1,17 @@
+import type { DialectName, Environment } from '../config/environment.ts';
+import type { Database } from './database.ts';
+
+interface DialectModule {
+  open(environment: Environment, signal: AbortSignal | undefined): Promise<Database>;
+}
+
+// A run loads only the drivers that it uses.
+const DIALECTS: Record<DialectName, () => Promise<DialectModule>> = {
+  postgres: () => import('./postgres/database.ts'),
+};
+
+/** Aborting the signal cancels whatever the connection is doing, except a commit. */
+export async function openDatabase(environment: Environment, signal: AbortSignal | undefined): Promise<Database> {
+  const dialect = await DIALECTS[environment.connection.dialect]();
+  return dialect.open(environment, signal);
+}

@@ -1,0 +1,48 @@
+import { sql } from 'kysely';
+import { present } from '../../support/errors.ts';
+import type { Column, Sequence, Table } from '../catalog.ts';
+import type { Session } from './session.ts';
+import { ownRows, type Sql } from './sql.ts';
+
+// Drawing values one by one is the only way for a role with just USAGE. This many take a few seconds.
+const MOST_DRAWS = 20_000_000n;
+
+export async function highestValue(session: Session, table: Table, column: Column): Promise<bigint> {
+  const given = column.sequence?.canRead ? lastGiven(column.sequence) : sql`null`;
+  const stored = sql`(select max(${sql.id(column.name)}) from ${ownRows(table)})`;
+  return readInteger(session, sql`floor(greatest(${stored}, ${given}, 0)::numeric)`);
+}
+
+export async function advanceSequence(session: Session, sequence: Sequence, value: bigint): Promise<boolean> {
+  const { name, increment, limit, canRead, canDraw, canSet } = sequence;
+  if (!canRead && !canDraw) return false;
+  const ascending = increment > 0n;
+  const gapFrom = (position: bigint) => (ascending ? value - position : position - value);
+  // The sequence can never give a value that lies past its limit, and moving it there would exhaust it.
+  if (gapFrom(limit) > 0n) return true;
+
+  const draw = sql`nextval(${name}::regclass)`;
+  const gap = gapFrom(await readInteger(session, canRead ? lastGiven(sequence) : draw));
+  if (gap <= 0n) return true;
+  if (canSet) {
+    // Drawing once more keeps it from moving back if others have drawn since we looked.
+    const furthest = sql`${sql.raw(ascending ? 'greatest' : 'least')}(${String(value)}::bigint, ${draw})`;
+    await session.execute(sql`select setval(${name}::regclass, ${furthest})`);
+    return true;
+  }
+  const step = ascending ? increment : -increment;
+  const draws = (gap + step - 1n) / step;
+  if (!canDraw || draws > MOST_DRAWS) return false;
+  await session.execute(sql`select count(${draw}) from (select generate_series(1, ${String(draws)}::bigint)) s`);
+  return true;
+}
+
+function lastGiven({ name, increment }: Sequence): Sql {
+  return sql`(select last_value::numeric - case when is_called then 0 else ${String(increment)}::numeric end
+    from ${sql.raw(name)})`;
+}
+
+async function readInteger(session: Session, expression: Sql): Promise<bigint> {
+  const [row] = await session.query<{ value: string }>(sql`select (${expression})::text as value`);
+  return BigInt(present(row).value);
+}

@@ -1,0 +1,76 @@
+import { present } from '../../support/errors.ts';
+import { type ColumnType, integerKind, type ValueKind } from '../../values/types.ts';
+
+/** One row of pg_type. */
+export interface TypeRow {
+  oid: number;
+  name: string;
+  base: string;
+  /** For a domain, the type that it restricts, and the modifier that it gives that type. */
+  domainOf: number;
+  domainModifier: number;
+  notNull: boolean;
+  hasDefault: boolean;
+  /** For an array, its elements' type. Otherwise 0. */
+  element: number;
+}
+
+// A length or precision is stored with the size of a value's header added.
+const HEADER = 4;
+
+export function columnType(
+  types: ReadonlyMap<number, TypeRow>,
+  oid: number,
+  modifier: number,
+  name: string,
+): ColumnType {
+  const type = present(types.get(oid));
+  if (type.domainOf) return columnType(types, type.domainOf, type.domainModifier, name);
+  const kind: ValueKind = type.element
+    ? { kind: 'array', element: columnType(types, type.element, modifier, name.replace(/\[\]$/, '')) }
+    : scalarKind(type.name, modifier);
+  return { ...kind, name, base: type.base };
+}
+
+function scalarKind(name: string, modifier: number): ValueKind {
+  const declared = modifier >= 0;
+  switch (name) {
+    case 'int2':
+      return integerKind(16);
+    case 'int4':
+      return integerKind(32);
+    case 'int8':
+      return integerKind(64);
+    case 'numeric': {
+      if (!declared) return { kind: 'decimal' };
+      // The scale is the low 11 bits, and signed.
+      const packed = modifier - HEADER;
+      return { kind: 'decimal', precision: packed >> 16, scale: ((packed & 0x7ff) ^ 1024) - 1024 };
+    }
+    case 'float4':
+    case 'float8':
+      return { kind: 'float', bits: name === 'float4' ? 32 : 64 };
+    case 'bool':
+      return { kind: 'boolean' };
+    case 'text':
+    case 'citext':
+    case 'varchar':
+    case 'bpchar':
+      return { kind: 'text', length: declared ? modifier - HEADER : undefined, padded: name === 'bpchar' };
+    case 'bytea':
+      return { kind: 'binary' };
+    case 'uuid':
+    case 'date':
+      return { kind: name };
+    case 'json':
+    case 'jsonb':
+      return { kind: 'json', normalized: name === 'jsonb' };
+    case 'time':
+      return { kind: 'time', precision: declared ? modifier : 6 };
+    case 'timestamp':
+    case 'timestamptz':
+      return { kind: 'timestamp', precision: declared ? modifier : 6, zoned: name === 'timestamptz' };
+    default:
+      return { kind: 'other' };
+  }
+}

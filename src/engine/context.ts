@@ -1,0 +1,28 @@
+import type { Environment } from '../config/environment.ts';
+import type { Project } from '../config/project.ts';
+import type { RecordsPlanView } from './result.ts';
+
+export type JobEvent =
+  /** Sent once, before anything is written. */
+  | { type: 'plan'; plan: RecordsPlanView }
+  /** Another run is writing to the target, and this one waits for its turn. */
+  | { type: 'waiting'; target: string }
+  | { type: 'progress'; stage: 'records' | 'files'; done: number; total: number };
+
+/** What a surface gives the engine beside the request. */
+export interface JobOptions {
+  project: Project;
+  /** The caller is not trusted with the machine: it may name only what the configuration holds. */
+  remote?: boolean;
+  signal?: AbortSignal;
+  onEvent?: (event: JobEvent) => void;
+  /** Asked after the plan, when there is something to write. No connection is open meanwhile. */
+  confirm?: () => Promise<boolean>;
+}
+
+export interface JobContext extends JobOptions {
+  source: Environment;
+  target: Environment;
+  /** Raised before planning began. */
+  warnings: readonly string[];
+}

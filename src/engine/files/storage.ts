@@ -1,0 +1,100 @@
+import { Storage } from '@google-cloud/storage';
+import pRetry from 'p-retry';
+import { messageOf, RefusedError } from '../../support/errors.ts';
+import type { GcsObject } from './uri.ts';
+
+export interface ObjectInfo {
+  name: string;
+  generation: string;
+  size: string;
+  crc32c: string;
+}
+
+const OBJECT_FIELDS = 'name,generation,size,crc32c';
+const RETRIES = { retries: 5, minTimeout: 200, maxTimeout: 8000, randomize: true };
+
+export function statusOf(error: unknown): number | undefined {
+  const { code } = error as { code?: unknown };
+  return typeof code === 'number' ? code : undefined;
+}
+
+/** A dropped connection has no status. 501 is how emulators say that they lack a call. */
+export function isPassingFault(error: unknown): boolean {
+  const status = statusOf(error);
+  return status === undefined || status === 408 || status === 429 || (status >= 500 && status !== 501);
+}
+
+/** The few Cloud Storage calls that we make. None carries an object's bytes, and each is safe to repeat. */
+export class ObjectStore {
+  readonly #storage: Storage;
+  readonly #signal: AbortSignal | undefined;
+
+  private constructor(storage: Storage, signal: AbortSignal | undefined) {
+    this.#storage = storage;
+    this.#signal = signal;
+  }
+
+  /** Refuses if there are no credentials. An emulator's `endpoint` needs none. */
+  static async open(endpoint: string | undefined, signal: AbortSignal | undefined): Promise<ObjectStore> {
+    // No call here needs a project, but without one the client goes looking for it.
+    // The client's own retries stop after a rewrite's first call, so we retry instead.
+    const storage = new Storage({ apiEndpoint: endpoint, projectId: 'rowferry', retryOptions: { autoRetry: false } });
+    try {
+      if (!storage.customEndpoint) await storage.authClient.getAccessToken();
+    } catch (error) {
+      throw new RefusedError(
+        'Copying files needs Google Cloud credentials. Run "gcloud auth application-default login", or set ' +
+          `GOOGLE_APPLICATION_CREDENTIALS. Google's library says: ${messageOf(error)}`,
+      );
+    }
+    return new ObjectStore(storage, signal);
+  }
+
+  async stat({ bucket, name }: GcsObject): Promise<ObjectInfo | undefined> {
+    try {
+      return await this.#request(bucket, 'GET', `/o/${encodeURIComponent(name)}`, { fields: OBJECT_FIELDS });
+    } catch (error) {
+      if (statusOf(error) === 404) return undefined;
+      throw error;
+    }
+  }
+
+  list(bucket: string, prefix: string, pageToken?: string): Promise<{ items?: ObjectInfo[]; nextPageToken?: string }> {
+    const fields = `nextPageToken,items(${OBJECT_FIELDS})`;
+    return this.#request(bucket, 'GET', '/o', { prefix, maxResults: 1000, fields, ...(pageToken && { pageToken }) });
+  }
+
+  /** Undefined when the service will not say. */
+  async mayCreateIn(bucket: string): Promise<boolean | undefined> {
+    const permissions = 'storage.objects.create';
+    return this.#request<{ kind?: string; permissions?: string[] }>(bucket, 'GET', '/iam/testPermissions', {
+      permissions,
+    }).then(
+      (answer) => (answer.kind ? (answer.permissions?.includes(permissions) ?? false) : undefined),
+      () => undefined,
+    );
+  }
+
+  /** Copies one generation inside the service. Fails with status 412 if the destination exists. */
+  async rewrite(from: GcsObject, sourceGeneration: string, to: GcsObject): Promise<void> {
+    const path = `/o/${encodeURIComponent(from.name)}/rewriteTo/b/${to.bucket}/o/${encodeURIComponent(to.name)}`;
+    let rewriteToken: string | undefined;
+    do {
+      const query = { ifGenerationMatch: 0, sourceGeneration, ...(rewriteToken && { rewriteToken }) };
+      const answer = await this.#request<{ done?: boolean; rewriteToken?: string }>(from.bucket, 'POST', path, query);
+      if (!answer.done && !answer.rewriteToken)
+        throw new Error('the service neither finished the copy nor said how to go on');
+      rewriteToken = answer.done ? undefined : answer.rewriteToken;
+    } while (rewriteToken);
+  }
+
+  #request<T>(bucket: string, method: 'GET' | 'POST', uri: string, qs: Record<string, string | number>): Promise<T> {
+    const send = () =>
+      new Promise<T>((resolve, reject) => {
+        // An empty body keeps the source's metadata.
+        const options = { method, uri, qs: { ...qs }, ...(method === 'POST' && { json: {} }) };
+        this.#storage.bucket(bucket).request(options, (error, body) => (error ? reject(error) : resolve(body)));
+      });
+    return pRetry(send, { ...RETRIES, signal: this.#signal, shouldRetry: ({ error }) => isPassingFault(error) });
+  }
+}

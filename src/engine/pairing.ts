@@ -1,0 +1,53 @@
+import type { Catalog, Column, Table } from '../dialects/catalog.ts';
+import { groupBy } from '../support/collections.ts';
+import { looseName, namesOf } from '../support/names.ts';
+
+export interface Pairing<T> {
+  pairs: Map<T, T>;
+  /** For each source item that cannot be paired with certainty, a sentence that says why. */
+  ambiguous: Map<T, string>;
+}
+
+/** Pairs by exact name, and what is left ignoring case and underscores. */
+export function pairByName<T extends { name: string }>(source: readonly T[], target: readonly T[]): Pairing<T> {
+  const unpaired = new Map(target.map((item) => [item.name, item]));
+  const pairs = new Map<T, T>();
+  for (const item of source) {
+    const exact = unpaired.get(item.name);
+    if (exact) pairs.set(item, exact);
+    unpaired.delete(item.name);
+  }
+
+  const ambiguous = new Map<T, string>();
+  const byLooseName = (items: Iterable<T>) => groupBy(items, (item) => looseName(item.name));
+  const candidates = byLooseName(unpaired.values());
+  for (const [name, items] of byLooseName(source.filter((item) => !pairs.has(item)))) {
+    const found = candidates.get(name) ?? [];
+    for (const item of items) {
+      if (items.length === 1 && found.length === 1 && found[0]) pairs.set(item, found[0]);
+      else if (found.length > 0) {
+        const sides = `${namesOf(items).join(' and ')} in the source could pair with ${namesOf(found).join(' or ')}`;
+        ambiguous.set(item, `${sides} in the target. Rename one, so that the names are the same.`);
+      }
+    }
+  }
+  return { pairs, ambiguous };
+}
+
+export function pairTables(source: Catalog, target: Catalog): Pairing<Table> {
+  const pairing = pairByName(source.tables, target.tables);
+  // One side's default schema may be just another schema on the other side.
+  const taken = new Set(pairing.pairs.values());
+  for (const table of source.tables) {
+    if (pairing.pairs.has(table) || table.schema === source.defaultSchema) continue;
+    const twin = target.tables.find(
+      ({ schema, localName }) => schema === table.schema && localName === table.localName,
+    );
+    if (twin && !taken.has(twin)) pairing.pairs.set(table, twin);
+  }
+  return pairing;
+}
+
+export function isRequired(column: Column): boolean {
+  return !column.nullable && !column.hasDefault && !column.generated;
+}

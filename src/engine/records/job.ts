@@ -1,0 +1,164 @@
+import { sum, unique } from '../../support/collections.ts';
+import { messageOf, RefusedError } from '../../support/errors.ts';
+import { counted } from '../../support/names.ts';
+import { takeTurn, withDatabases } from '../connections.ts';
+import type { JobContext } from '../context.ts';
+import { bucketMapper, type Relocate, relocator } from '../files/buckets.ts';
+import type { FileCopier } from '../files/copier.ts';
+import type { RecordsRequest } from '../request.ts';
+import { type EntityResult, hasWork, type RecordsResult } from '../result.ts';
+import { planRecords, type RecordsPlan } from './plan.ts';
+import type { RootChoice } from './roots.ts';
+import { entityResult } from './summary.ts';
+import { DEFAULT_BATCH_SIZE, RecordWriter } from './write.ts';
+
+export async function runRecordsJob(request: RecordsRequest, context: JobContext): Promise<RecordsResult> {
+  const started = performance.now();
+  const mapBucket = bucketMapper(context.source, context.target, request.targetGcsBucket);
+  // Google's client is large, so only a run that copies files loads it.
+  const copier = request.copyFiles ? await import('../files/copier.ts') : undefined;
+  const files = await copier?.FileCopier.open(request, context, mapBucket);
+  return new RecordsJob(request, context, started, relocator(mapBucket), files).run();
+}
+
+/**
+ * Rows are written from a plan made under the target's lock, in the snapshot that they are read from. Neither lock nor
+ * snapshot may be held while a person decides or files are copied, so those steps work from a preview made before.
+ */
+class RecordsJob {
+  readonly #request: RecordsRequest;
+  readonly #context: JobContext;
+  readonly #started: number;
+  readonly #relocate: Relocate;
+  readonly #files: FileCopier | undefined;
+
+  // What the latest plan said, and what became of it. The plan itself is large, so it is not kept.
+  #entities: EntityResult[] = [];
+  #warnings: string[] = [];
+  #roots: RootChoice | undefined;
+
+  constructor(
+    request: RecordsRequest,
+    context: JobContext,
+    started: number,
+    relocate: Relocate,
+    files: FileCopier | undefined,
+  ) {
+    this.#request = request;
+    this.#context = context;
+    this.#started = started;
+    this.#relocate = relocate;
+    this.#files = files;
+  }
+
+  async run(): Promise<RecordsResult> {
+    const { dryRun } = this.#request;
+    const { confirm } = this.#context;
+    const previewed = Boolean(dryRun || confirm || this.#files);
+    if (previewed) {
+      await this.#preview();
+      if (dryRun || !hasWork(this.#result())) return this.#result();
+      if (confirm && !(await confirm()))
+        throw new RefusedError('Cancelled. Nothing was written. Pass --yes to run without being asked.');
+    }
+    try {
+      await this.#files?.copy();
+      if (!previewed || rowsToWrite(this.#entities) > 0) await this.#write(previewed);
+      return this.#finished(undefined);
+    } catch (error) {
+      const written =
+        sum(this.#entities, ({ created, updated }) => created + updated) + (this.#files?.result().copied ?? 0);
+      if (written === 0) throw error;
+      return this.#finished(messageOf(error));
+    }
+  }
+
+  async #preview(): Promise<void> {
+    const { source, target, signal } = this.#context;
+    const plan = await withDatabases([source, target], signal, ([from, to]) =>
+      from.reading(() => to.reading(() => planRecords({ ...this.#planInput(), source: from, target: to }))),
+    );
+    await this.#files?.plan(plan.workspace.uris);
+    this.#note(plan, undefined);
+    this.#announce(plan);
+  }
+
+  async #write(previewed: boolean): Promise<void> {
+    const { source, target, signal } = this.#context;
+    await withDatabases([source, target, target], signal, async ([from, to, lock]) => {
+      await takeTurn(lock, this.#context);
+      await from.reading(async () => {
+        const plan = await to.reading(() => planRecords({ ...this.#planInput(), source: from, target: to }));
+        const shown = rowsToWrite(this.#entities);
+        this.#note(plan, undefined);
+        const rows = rowsToWrite(this.#entities);
+        if (!previewed) this.#announce(plan);
+        else if (rows > shown) {
+          plan.workspace.warnings.add(
+            `The data changed after the plan was shown: it had ${counted(shown, 'row')} to write, and now has ${rows}.`,
+          );
+        }
+        await this.#files?.plan(plan.workspace.uris);
+        await this.#files?.copy();
+
+        const writer = new RecordWriter(plan, this.#context, lock, this.#request.batchSize ?? DEFAULT_BATCH_SIZE);
+        await writer.run();
+        this.#note(plan, writer);
+        if (writer.fatal) throw writer.fatal;
+      });
+    });
+  }
+
+  #planInput() {
+    return { request: this.#request, context: this.#context, relocate: this.#relocate, earlier: this.#roots };
+  }
+
+  #note(plan: RecordsPlan, writer: RecordWriter | undefined): void {
+    this.#entities = plan.sets.map((set) => entityResult(set, writer?.outcomes.get(set), this.#request.verbose));
+    this.#warnings = [...plan.workspace.warnings];
+    this.#roots = plan.roots;
+  }
+
+  #announce({ sets }: RecordsPlan): void {
+    const { job, update = false, copyFiles = false } = this.#request;
+    const entities = sets.map((set) => set.entity);
+    const matchedNaturally = entities.filter((entity) => entity.match).map(({ name }) => name);
+    const minimal = entities.filter((entity) => entity.minimal).map(({ name }) => name);
+    this.#context.onEvent?.({
+      type: 'plan',
+      plan: { job, update, copyFiles, matchedNaturally, minimal, result: this.#result() },
+    });
+  }
+
+  #result(): RecordsResult {
+    const idsNotFound = this.#roots?.idsNotFound;
+    return {
+      success: true,
+      status: 'success',
+      dryRun: this.#request.dryRun ?? false,
+      source: this.#context.source.label,
+      target: this.#context.target.label,
+      durationMs: Math.round(performance.now() - this.#started),
+      entities: this.#entities,
+      files: this.#files?.result() ?? { referenced: 0, alreadyInTarget: 0, toCopy: 0, copied: 0, failed: [] },
+      warnings: [...this.#context.warnings, ...this.#warnings, ...(this.#files?.warnings() ?? [])],
+      ...(idsNotFound && { idsNotFound }),
+    };
+  }
+
+  #finished(fatal: string | undefined): RecordsResult {
+    const result = this.#result();
+    const failedFiles = this.#request.strictFiles ? result.files.failed.length : 0;
+    const errors = fatal
+      ? [fatal]
+      : result.entities.flatMap(({ entity, error }) => (error ? `${entity}: ${error}` : []));
+    if (failedFiles > 0) errors.push(`${counted(failedFiles, 'file')} could not be copied.`);
+    return errors.length === 0
+      ? result
+      : { ...result, success: false, status: 'partial', error: unique(errors).join('\n') };
+  }
+}
+
+function rowsToWrite(entities: readonly EntityResult[]): number {
+  return sum(entities, ({ toCreate, toUpdate }) => toCreate + toUpdate);
+}

@@ -1,0 +1,159 @@
+import type { Column, Table } from '../../dialects/catalog.ts';
+import { unique } from '../../support/collections.ts';
+import { present } from '../../support/errors.ts';
+import type { Cell, Row } from '../../values/types.ts';
+import { describeKey } from '../column-pair.ts';
+import type { RecordDetail } from '../result.ts';
+import type { Field } from './field.ts';
+import type { Fit } from './fit.ts';
+import { keyOf } from './mentions.ts';
+import { columnsOf, type Entity, type Reference } from './model.ts';
+
+/** A link's value when the parent has not been looked for yet, and when it was not found. */
+export const UNRESOLVED = -2;
+export const DANGLING = -1;
+
+export type Action = RecordDetail['action'];
+
+/**
+ * The rows of one entity that a plan holds. A row is known by its index. Only the columns that identify it are kept,
+ * which for a table with no key are all of them.
+ */
+export class RecordSet {
+  readonly entity: Entity;
+  readonly fit: Fit;
+  /** The references and files that reach the target. Those in a column that is left out or cleared do not. */
+  readonly references: Reference[];
+  readonly files: Field[];
+  /** The columns by which the target knows the row, or other rows point at it. */
+  readonly identifying: Column[];
+  readonly kept: Column[];
+  /** For each reference, from every value that it holds to the parent's index. */
+  readonly links: Map<Reference, Map<string, number>>;
+  /** Unset until the row has been compared with the target. */
+  readonly actions: (Action | undefined)[] = [];
+  /** The target's value of a kept column, for the rows where it is not the source's. */
+  readonly moved = new Map<Column, Map<number, Cell>>();
+  /** Rows too large to copy, with their sizes. */
+  readonly oversized = new Map<number, number>();
+  /** The first this many rows are roots or their descendants. The rest are dependencies. */
+  selected = 0;
+  /** How many rows get a fresh id. */
+  renumbered = 0;
+
+  readonly #values: Map<Column, Cell[]>;
+  readonly #indexes = new Map<string, number>();
+
+  constructor(entity: Entity, fit: Fit, verbose: boolean) {
+    this.entity = entity;
+    this.fit = fit;
+    const cleared = fit.cleared.map((pair) => pair.source);
+    const arriving = entity.columns.filter((column) => fit.pairs.has(column) && !cleared.includes(column));
+    this.references = entity.references.filter(({ fields }) => fields.every(({ column }) => arriving.includes(column)));
+    this.files = entity.files.filter(({ column }) => arriving.includes(column));
+    this.links = new Map(this.references.map((reference) => [reference, new Map()]));
+
+    const referenced = entity.referrers.flatMap(({ parentColumns }) => parentColumns).filter(({ canRead }) => canRead);
+    const own = entity.key.length > 0 ? entity.key : entity.columns.filter((column) => !cleared.includes(column));
+    this.identifying = unique([...own, ...(entity.match ?? []), ...referenced]);
+    const feeding = this.references.filter(({ fields }) =>
+      fields.some(({ column }) => this.identifying.includes(column)),
+    );
+    const shown = verbose ? entity.table.uniqueKeys.flat().filter((column) => arriving.includes(column)) : [];
+    this.kept = unique([...this.identifying, ...feeding.flatMap(columnsOf), ...shown]);
+    this.#values = new Map(this.kept.map((column) => [column, []]));
+  }
+
+  get size(): number {
+    return this.actions.length;
+  }
+
+  get keyless(): boolean {
+    return this.entity.key.length === 0;
+  }
+
+  /** The target's table. A plan in which it is missing is refused before anything asks. */
+  get targetTable(): Table {
+    return present(this.fit.table);
+  }
+
+  /**
+   * Returns a function that adds the rows of one query, which start with the kept columns, and gives their indexes.
+   * Equal rows of a table with no key are told apart by how often the query has returned them.
+   */
+  adder(): (row: Row) => number {
+    const lists = [...this.#values.values()];
+    const width = this.keyless ? lists.length : this.entity.key.length;
+    const occurrences = new Map<string, number>();
+    return (row) => {
+      let key = width === 1 && !this.keyless ? present(row[0]) : JSON.stringify(row.slice(0, width));
+      if (this.keyless) {
+        occurrences.set(key, (occurrences.get(key) ?? 0) + 1);
+        key += occurrences.get(key);
+      }
+      const known = this.#indexes.get(key);
+      if (known !== undefined) return known;
+      for (let at = 0; at < lists.length; at++) {
+        const cell = row[at] ?? null;
+        const value = cell === null ? null : detached(cell);
+        lists[at]?.push(value);
+        if (cell === key) key = present(value);
+      }
+      this.#indexes.set(key, this.size);
+      return this.actions.push(undefined) - 1;
+    };
+  }
+
+  /** The row whose key is spelled exactly so. */
+  indexOf(key: string): number | undefined {
+    return this.#indexes.get(key);
+  }
+
+  sourceValues(index: number, columns: readonly Column[]): Row {
+    return columns.map((column) => present(this.#values.get(column))[index] ?? null);
+  }
+
+  targetValues(index: number, columns: readonly Column[]): Row {
+    return columns.map((column) => {
+      const moved = this.moved.get(column)?.get(index);
+      const value = moved !== undefined ? moved : (present(this.#values.get(column))[index] ?? null);
+      const convert = this.fit.pairs.get(column)?.convert;
+      return convert ? convert(value) : value;
+    });
+  }
+
+  targetColumns(columns: readonly Column[]): Column[] {
+    return columns.map((column) => present(this.fit.pairs.get(column)).target);
+  }
+
+  move(index: number, column: Column, value: Cell): void {
+    const values = this.moved.get(column) ?? new Map<number, Cell>();
+    this.moved.set(column, values.set(index, value === null ? null : detached(value)));
+  }
+
+  indexesWhere(test: (action: Action | undefined, index: number) => boolean): number[] {
+    const indexes: number[] = [];
+    for (let index = 0; index < this.size; index++) if (test(this.actions[index], index)) indexes.push(index);
+    return indexes;
+  }
+
+  having(...actions: Action[]): number[] {
+    return this.indexesWhere((action) => action !== undefined && actions.includes(action));
+  }
+
+  /** Names a row in a message. */
+  describe(index: number): string {
+    const columns = this.keyless ? this.kept.slice(0, 3) : this.entity.key;
+    return `${this.entity.table.name} row ${describeKey(columns, this.sourceValues(index, columns))}`;
+  }
+
+  distinctValues(indexes: readonly number[], columns: readonly Column[]): Row[] {
+    const tuples = indexes.map((index) => this.sourceValues(index, columns)).filter((tuple) => !tuple.includes(null));
+    return [...new Map(tuples.map((tuple) => [keyOf(tuple), tuple])).values()];
+  }
+}
+
+/** A cell is a slice of everything that arrived with it, and keeping the slice would keep all of that in memory. */
+export function detached(text: string): string {
+  return ` ${text}`.slice(1);
+}

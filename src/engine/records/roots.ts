@@ -1,0 +1,93 @@
+import { resolve } from 'node:path';
+import type { Project } from '../../config/project.ts';
+import type { Column } from '../../dialects/catalog.ts';
+import { DatabaseError, type RowQuery } from '../../dialects/database.ts';
+import { RequestError } from '../../support/errors.ts';
+import { counted, namesOf, sample } from '../../support/names.ts';
+import type { Row } from '../../values/types.ts';
+import { lookUp } from '../look-up.ts';
+import type { RecordsRequest } from '../request.ts';
+import { parseFilter, parseOrdering } from './filters.ts';
+import { keyOf } from './mentions.ts';
+import type { Entity } from './model.ts';
+import { detached } from './record-set.ts';
+import type { Workspace } from './workspace.ts';
+
+export type RootQuery = Pick<RowQuery, 'keys' | 'conditions' | 'order' | 'limit'>;
+
+/** Which root rows a plan took. A second plan takes the same ones, whatever the source has gained since. */
+export interface RootChoice {
+  keys: Row[] | undefined;
+  idsNotFound: string[] | undefined;
+}
+
+/** Turns the request's filters, order, limit and ids into a query on the root. */
+export async function rootQuery(
+  workspace: Workspace,
+  root: Entity,
+  request: RecordsRequest,
+  project: Project,
+  earlier: RootChoice | undefined,
+): Promise<{ query: RootQuery; idsNotFound: string[] | undefined }> {
+  const conditions = (request.filter ?? []).map((text) => parseFilter(root.table, text));
+  const order = request.orderBy ? [parseOrdering(root.table, request.orderBy)] : [];
+  const named = [...root.key, ...[...conditions, ...order].map(({ column }) => column)];
+  workspace.checkReadable(workspace.source, root.table, named);
+  if (request.limit !== undefined || request.verbose) {
+    order.push(...tieBreakers(root).map((column) => ({ column, path: [], descending: false })));
+  }
+
+  const chosen = earlier ?? (await findIds(workspace, root, request, project));
+  const { keys, idsNotFound } = chosen;
+  if (idsNotFound?.length) {
+    const missing = `${counted(idsNotFound.length, 'id')} of the list ${idsNotFound.length === 1 ? 'is' : 'are'}`;
+    workspace.warnings.add(`${missing} not in ${root.name}: ${sample(idsNotFound, 10)}.`);
+  }
+  const query = { conditions, order, limit: request.limit, keys: keys && { columns: root.key, tuples: keys } };
+  return { query, idsNotFound };
+}
+
+/** The server is the judge of whether a filter's value suits its column. */
+export function asFilterError(error: unknown, { filter, orderBy }: RecordsRequest): unknown {
+  if (!(error instanceof DatabaseError && error.fault.kind === 'input' && (filter?.length || orderBy))) return error;
+  const what = filter?.length ? 'A filter' : 'The order';
+  return new RequestError(`${what} does not suit its column: ${error.message}.`, filter?.length ? 'filter' : 'orderBy');
+}
+
+function tieBreakers({ key, columns }: Entity): Column[] {
+  return key.length > 0 ? key : columns.filter(({ type }) => !['json', 'array', 'other'].includes(type.kind));
+}
+
+async function findIds(
+  workspace: Workspace,
+  root: Entity,
+  request: RecordsRequest,
+  project: Project,
+): Promise<RootChoice> {
+  const { table, key } = root;
+  const field = request.idsFrom ? 'idsFrom' : 'ids';
+  if (!request[field]) return { keys: undefined, idsNotFound: undefined };
+  if (key.length === 0)
+    throw new RequestError(`${table.name} has no key, so its rows have no ids. Use a filter.`, field);
+
+  let ids = (request.ids ?? []).map((id) => (key.length > 1 ? id.split(',') : [id]).map((part) => part.trim()));
+  if (request.idsFrom) {
+    const { readIdList } = await import('./id-list.ts');
+    const options = { key, entityNames: [root.name, table.localName], column: request.idsColumn };
+    ids = await readIdList(resolve(project.cwd, request.idsFrom), options);
+  } else if (ids.some((id) => id.length !== key.length)) {
+    throw new RequestError(`Each id of ${root.name} must be written as ${namesOf(key).join(',')}.`, field);
+  }
+
+  const missing = new Set(ids);
+  const found = new Map<string, Row>();
+  const lookup = { table, columns: key, by: key, items: ids, valuesOf: (id: string[]) => id, loose: true };
+  for await (const entries of lookUp(workspace.source.database, lookup)) {
+    for (const [id, row] of entries) {
+      missing.delete(id);
+      const values = row.map((cell) => cell && detached(cell));
+      found.set(keyOf(values), values);
+    }
+  }
+  return { keys: [...found.values()], idsNotFound: [...new Set([...missing].map((id) => id.join(',')))] };
+}

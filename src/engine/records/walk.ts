@@ -1,0 +1,176 @@
+import type { Column } from '../../dialects/catalog.ts';
+import { type Condition, MAX_ROW_BYTES, type RowQuery } from '../../dialects/database.ts';
+import { chunks, unique } from '../../support/collections.ts';
+import { dependencyOrder } from '../../support/dependency-order.ts';
+import { present } from '../../support/errors.ts';
+import { asKey } from '../../values/compare.ts';
+import type { Row } from '../../values/types.ts';
+import { KEYS_PER_QUERY, lookUp } from '../look-up.ts';
+import { fileReader, referenceReader, valuesOfKey } from './mentions.ts';
+import { columnsOf, type Entity, type Reference } from './model.ts';
+import { DANGLING, detached, type RecordSet, UNRESOLVED } from './record-set.ts';
+import type { RootQuery } from './roots.ts';
+import type { Workspace } from './workspace.ts';
+
+/** What to read of an entity's rows, and where to hand each one. `add` returns the row's index. */
+interface Intake {
+  query: Pick<RowQuery, 'table' | 'columns' | 'measure'>;
+  add(row: Row): number;
+}
+
+/**
+ * Finds the rows to move, a level at a time. It goes down first and only then up, so a row that is reached as a
+ * parent never brings its other children.
+ */
+export class Walk {
+  readonly #workspace: Workspace;
+  readonly #parentsFirst: Entity[];
+  /** The values of each reference whose parents have not been looked for. */
+  readonly #pending = new Map<Reference, string[]>();
+
+  constructor(workspace: Workspace) {
+    this.#workspace = workspace;
+    const parentsOf = (entity: Entity) => entity.references.map((reference) => reference.parent);
+    this.#parentsFirst = dependencyOrder(workspace.entities, parentsOf).flat();
+  }
+
+  async takeRoots(root: Entity, query: RootQuery): Promise<void> {
+    const intake = this.#intake(root);
+    for await (const rows of this.#workspace.source.database.select({ ...intake.query, ...query })) {
+      for (const row of rows) intake.add(row);
+    }
+    const set = this.#workspace.setOf(root);
+    set.selected = set.size;
+  }
+
+  async takeDescendants(): Promise<void> {
+    const expanded = new Map<Entity, number>();
+    for (let growing = true; growing; ) {
+      growing = false;
+      for (const entity of this.#parentsFirst.filter((candidate) => candidate.descends || !expanded.has(candidate))) {
+        if (!this.#workspace.hasRows(entity)) continue;
+        const set = this.#workspace.setOf(entity);
+        const from = expanded.get(entity) ?? 0;
+        if (from === set.size) continue;
+        growing = true;
+        set.selected = set.size;
+        expanded.set(entity, set.size);
+        const parents = Array.from({ length: set.size - from }, (_, offset) => from + offset);
+        for (const reference of entity.referrers) {
+          if (reference.child.descends) await this.#takeChildren(reference, set, parents);
+        }
+      }
+    }
+  }
+
+  async takeAncestors(): Promise<void> {
+    while (this.#pending.size > 0) {
+      for (const entity of this.#parentsFirst.toReversed()) {
+        for (const reference of entity.references) {
+          const keys = this.#pending.get(reference);
+          this.#pending.delete(reference);
+          if (keys) await this.#takeParents(reference, keys);
+        }
+      }
+    }
+  }
+
+  async #takeChildren(reference: Reference, parent: RecordSet, parents: readonly number[]): Promise<void> {
+    const { child, fields, parentColumns, when, loose } = reference;
+    const { database } = this.#workspace.source;
+    this.#workspace.checkReadable(this.#workspace.source, parent.entity.table, parentColumns);
+    const tuples = parent.distinctValues(parents, parentColumns);
+    const { format, column, path } = present(fields[0]);
+
+    if (format === 'plain') {
+      const { query, add } = this.#intake(child, columnsOf(reference));
+      const read = referenceReader(reference, query.columns);
+      const by = fields.map((field) => field.column);
+      const differ =
+        loose || by.some(({ type }, at) => type.base !== parentColumns[at]?.type.base && type.kind === 'integer');
+      for await (const found of lookUp(database, {
+        ...query,
+        by,
+        items: tuples,
+        valuesOf: (row) => row,
+        loose: differ,
+      })) {
+        for (const [, row] of found) if (!when || read(row).length > 0) add(row);
+      }
+      return;
+    }
+
+    // The server narrows the search inside arrays and documents, and the reader has the last word.
+    const { type } = present(parentColumns[0]);
+    const spelled = (value: string) => asKey(type, value) ?? value;
+    const wanted = new Set(tuples.map(([value]) => spelled(present(value))));
+    for (const values of chunks([...wanted], KEYS_PER_QUERY)) {
+      const { query, add } = this.#intake(child, columnsOf(reference));
+      const read = referenceReader(reference, query.columns);
+      const conditions: Condition[] = [
+        { operator: 'may-hold', column, path, values, ignoreCase: type.kind === 'uuid' },
+      ];
+      for await (const rows of database.select({ ...query, conditions })) {
+        for (const row of rows) if (read(row).some(({ key }) => wanted.has(spelled(key)))) add(row);
+      }
+    }
+  }
+
+  async #takeParents(reference: Reference, keys: readonly string[]): Promise<void> {
+    const { child, parent, parentColumns: by, loose } = reference;
+    const links = present(this.#workspace.setOf(child).links.get(reference));
+    const parents = this.#workspace.setOf(parent);
+    const pointsAtKey = by.length === parent.key.length && by.every((column, at) => column === parent.key[at]);
+    for (const key of keys) links.set(key, (pointsAtKey ? parents.indexOf(key) : undefined) ?? DANGLING);
+    const items = keys.filter((key) => links.get(key) === DANGLING);
+    if (items.length === 0) return;
+
+    const { query, add } = this.#intake(parent, by);
+    const valuesOf = (key: string) => valuesOfKey(key, by.length);
+    for await (const found of lookUp(this.#workspace.source.database, { ...query, by, items, valuesOf, loose })) {
+      for (const [key, row] of found) links.set(key, add(row));
+    }
+  }
+
+  #intake(entity: Entity, alsoRead: readonly Column[] = []): Intake {
+    const workspace = this.#workspace;
+    const set = workspace.setOf(entity);
+    const files = workspace.copyFiles ? set.files : [];
+    const columns = unique([
+      ...set.kept,
+      ...set.references.flatMap(columnsOf),
+      ...files.map(({ column }) => column),
+      ...alsoRead,
+    ]);
+    workspace.checkReadable(workspace.source, entity.table, columns);
+    const measure = set.fit.copied.map((pair) => pair.source).filter((column) => column.canRead);
+
+    const addToSet = set.adder();
+    const fileReaders = files.map((field) => fileReader(field, columns));
+    const followers = [...set.links].map(([reference, links]) => ({
+      reference,
+      links,
+      read: referenceReader(reference, columns),
+    }));
+    const add = (row: Row) => {
+      const known = set.size;
+      const index = addToSet(row);
+      if (index < known) return index;
+      const bytes = Number(row[columns.length]);
+      if (bytes > MAX_ROW_BYTES) set.oversized.set(index, bytes);
+      for (const { reference, links, read } of followers) {
+        for (const { key } of read(row)) if (!links.has(key)) this.#await(reference, links, detached(key));
+      }
+      for (const read of fileReaders) for (const { key } of read(row)) workspace.uris.add(detached(key));
+      return index;
+    };
+    return { query: { table: entity.table, columns, measure }, add };
+  }
+
+  #await(reference: Reference, links: Map<string, number>, key: string): void {
+    links.set(key, UNRESOLVED);
+    const keys = this.#pending.get(reference);
+    if (keys) keys.push(key);
+    else this.#pending.set(reference, [key]);
+  }
+}

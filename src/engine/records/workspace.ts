@@ -1,0 +1,109 @@
+import type { Catalog, Column, Table } from '../../dialects/catalog.ts';
+import type { Database } from '../../dialects/database.ts';
+import { RefusedError } from '../../support/errors.ts';
+import { namesOf } from '../../support/names.ts';
+import type { Row } from '../../values/types.ts';
+import type { Relocate } from '../files/buckets.ts';
+import { isEmpty, lookUp } from '../look-up.ts';
+import { type Pairing, pairTables } from '../pairing.ts';
+import { fitEntity } from './fit.ts';
+import type { Entity } from './model.ts';
+import { RecordSet } from './record-set.ts';
+
+export interface Side {
+  database: Database;
+  catalog: Catalog;
+}
+
+export interface WorkspaceOptions {
+  source: Side;
+  target: Side;
+  entities: readonly Entity[];
+  toClear: ReadonlySet<Column>;
+  relocate: Relocate;
+  copyFiles: boolean;
+  verbose: boolean;
+}
+
+/** What the steps of planning share, and what writing then works from. */
+export class Workspace {
+  readonly source: Side;
+  readonly target: Side;
+  readonly entities: readonly Entity[];
+  readonly relocate: Relocate;
+  readonly copyFiles: boolean;
+  readonly uris = new Set<string>();
+  readonly warnings = new Set<string>();
+
+  readonly #options: WorkspaceOptions;
+  readonly #tables: Pairing<Table>;
+  readonly #sets = new Map<Entity, RecordSet>();
+
+  constructor(options: WorkspaceOptions) {
+    this.source = options.source;
+    this.target = options.target;
+    this.entities = options.entities;
+    this.relocate = options.relocate;
+    this.copyFiles = options.copyFiles;
+    this.#options = options;
+    this.#tables = pairTables(options.source.catalog, options.target.catalog);
+  }
+
+  setOf(entity: Entity): RecordSet {
+    let set = this.#sets.get(entity);
+    if (!set) {
+      set = new RecordSet(entity, fitEntity(entity, this.#tables, this.#options.toClear), this.#options.verbose);
+      this.#sets.set(entity, set);
+    }
+    return set;
+  }
+
+  hasRows(entity: Entity): boolean {
+    return (this.#sets.get(entity)?.size ?? 0) > 0;
+  }
+
+  /** Refuses if the role may not read the columns, and warns if it may not see every row. */
+  checkReadable({ database, catalog }: Side, table: Table, columns: readonly Column[]): void {
+    const who = `the role ${catalog.role} in ${database.label}`;
+    const denied = columns.filter((column) => !column.canRead);
+    if (denied.length > 0) {
+      const what = table.columns.some((column) => column.canRead) ? `${namesOf(denied).join(', ')} of ` : '';
+      throw new RefusedError(
+        `Cannot read ${what}${table.name} as ${who}. Grant it SELECT, or leave that out in the model.`,
+      );
+    }
+    if (table.rowSecurity)
+      this.warnings.add(`Row-level security applies to ${table.name}, so ${who} may see only part of it.`);
+  }
+
+  /** Reads more of rows that the plan holds. The rows come with their indexes, in any order. */
+  async *readRows(
+    set: RecordSet,
+    indexes: readonly number[],
+    columns: readonly Column[],
+  ): AsyncGenerator<[number, Row][]> {
+    if (set.keyless) {
+      for (const index of indexes) yield [[index, set.sourceValues(index, columns)]];
+      return;
+    }
+    const { table, key } = set.entity;
+    const valuesOf = (index: number) => set.sourceValues(index, key);
+    yield* lookUp(this.source.database, { table, columns, by: key, items: indexes, valuesOf });
+  }
+
+  /** Looks in the target for rows of the plan. `by` and `columns` are the source's columns. */
+  async *findInTarget(
+    set: RecordSet,
+    indexes: readonly number[],
+    by: readonly Column[],
+    columns: readonly Column[],
+  ): AsyncGenerator<[number, Row][]> {
+    const { database } = this.target;
+    const query = { table: set.targetTable, columns: set.targetColumns(columns) };
+    this.checkReadable(this.target, query.table, set.targetColumns([...by, ...columns]));
+    // One small query can spare sending many keys to a table that is still empty.
+    if (indexes.length > 1000 && (await isEmpty(database, query.table, query.columns))) return;
+    const valuesOf = (index: number) => set.targetValues(index, by);
+    yield* lookUp(database, { ...query, by: set.targetColumns(by), items: indexes, valuesOf, nullsMatch: true });
+  }
+}

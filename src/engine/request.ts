@@ -1,0 +1,85 @@
+import * as z from 'zod';
+import { present, RequestError } from '../support/errors.ts';
+import { suggest } from '../support/names.ts';
+import { plainMessage, validKeysOf } from '../support/schema-issues.ts';
+
+export const MAX_IDS = 1_000_000;
+
+const text = z.string().min(1);
+const flag = z.boolean().optional();
+
+const everyJob = {
+  source: text,
+  target: text,
+  dryRun: flag,
+  verbose: flag,
+  allowProtected: flag,
+};
+
+const recordsJob = {
+  ...everyJob,
+  entity: text.optional(),
+  filter: z.array(text).max(100).optional(),
+  limit: z.int().min(1).optional(),
+  orderBy: text.optional(),
+  ids: z.array(text).max(MAX_IDS).optional(),
+  idsFrom: text.optional(),
+  idsColumn: text.optional(),
+  clear: z.array(text).max(1000).optional(),
+  clearStorageMeta: flag,
+  update: flag,
+  batchSize: z.int().min(1).optional(),
+  copyFiles: flag,
+  targetGcsBucket: text.optional(),
+  strictFiles: flag,
+  fileConcurrency: z.int().min(1).max(512).optional(),
+};
+
+/** The request of each job. Every surface's flags, inputs and fields are these. */
+export const JOB_SCHEMAS = {
+  copy: z.strictObject({ job: z.literal('copy'), ...recordsJob, entity: text }),
+  transfer: z.strictObject({ job: z.literal('transfer'), ...recordsJob }),
+};
+
+export type JobName = keyof typeof JOB_SCHEMAS;
+export type RecordsRequest = z.output<(typeof JOB_SCHEMAS)['copy' | 'transfer']>;
+export type JobRequest = RecordsRequest;
+
+/** Fields that mean nothing without another. */
+const NEEDS = { idsColumn: 'idsFrom', targetGcsBucket: 'copyFiles', strictFiles: 'copyFiles' } as const;
+
+/** `spell` gives a field's name as the caller writes it, such as `--copy-files` for `copyFiles`. */
+export function parseRequest(input: unknown, spell = (field: string) => `"${field}"`): JobRequest {
+  if (typeof input !== 'object' || input === null || Array.isArray(input)) {
+    throw new RequestError('The request must be a JSON object, such as {"job": "transfer", ...}.');
+  }
+  const { job } = input as { job?: unknown };
+  if (typeof job !== 'string' || !Object.hasOwn(JOB_SCHEMAS, job)) {
+    throw new RequestError(`${spell('job')} must be one of: ${Object.keys(JOB_SCHEMAS).join(', ')}.`, 'job');
+  }
+
+  const parsed = JOB_SCHEMAS[job as JobName].safeParse(input, { error: plainMessage });
+  if (!parsed.success) {
+    const { issues } = parsed.error;
+    const unknown = issues.find((issue) => issue.code === 'unrecognized_keys');
+    if (unknown) {
+      const field = present(unknown.keys[0]);
+      const help = suggest(field, validKeysOf(unknown));
+      throw new RequestError(`${spell(field)} does not apply to the job ${job}. ${help}`, field);
+    }
+    const { path, message } = present(issues[0]);
+    const field = String(path[0]);
+    throw new RequestError(`${path.length > 1 ? 'Each item of ' : ''}${spell(field)} ${message}.`, field);
+  }
+
+  const request = parsed.data;
+  for (const [field, needed] of Object.entries(NEEDS)) {
+    if (request[field as keyof typeof NEEDS] && !request[needed]) {
+      throw new RequestError(`${spell(field)} has no effect without ${spell(needed)}.`, field);
+    }
+  }
+  if (request.ids && request.idsFrom) {
+    throw new RequestError(`Give ${spell('ids')} or ${spell('idsFrom')}, and not both.`, 'ids');
+  }
+  return request;
+}

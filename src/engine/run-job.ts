@@ -1,0 +1,25 @@
+import { protectedAs, resolveEnvironment } from '../config/environment.ts';
+import { ForbiddenError } from '../support/errors.ts';
+import type { JobOptions } from './context.ts';
+import { runRecordsJob } from './records/job.ts';
+import { checkRemoteRequest } from './remote-policy.ts';
+import type { JobRequest } from './request.ts';
+import type { JobResult } from './result.ts';
+
+/** Throws only while nothing has been written. After that, a failure comes back as a result. */
+export async function runJob(request: JobRequest, options: JobOptions): Promise<JobResult> {
+  const { project } = options;
+  if (options.remote) checkRemoteRequest(request, project);
+  const source = resolveEnvironment(project, request.source, 'source');
+  const target = resolveEnvironment(project, request.target, 'target');
+
+  const warnings: string[] = [];
+  const guarded = request.allowProtected ? undefined : protectedAs(project, target);
+  if (guarded) {
+    const what = guarded === target.name ? 'is protected' : `has the address of ${guarded}, which is protected`;
+    const message = `The target ${target.label} ${what}. Writing to it needs --allow-protected.`;
+    if (!request.dryRun) throw new ForbiddenError(message, 'target');
+    warnings.push(message);
+  }
+  return runRecordsJob(request, { ...options, source, target, warnings });
+}

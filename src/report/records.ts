@@ -1,0 +1,103 @@
+import type { EntityResult, RecordDetail, RecordsPlanView, RecordsResult } from '../engine/result.ts';
+import { hasWork } from '../engine/result.ts';
+import { sum } from '../support/collections.ts';
+import { counted } from '../support/names.ts';
+import type { Grid } from './grid.ts';
+
+export function planGrid(plan: RecordsPlanView): Grid {
+  const { job, result, update, copyFiles } = plan;
+  const counts = (entity: EntityResult) => {
+    const { entity: name, matchedBy, selected, dependencies, alreadyInTarget, toCreate } = entity;
+    if (job === 'copy') return [name, selected, dependencies, alreadyInTarget, toCreate];
+    const label = plan.matchedNaturally.includes(name) ? `${name} (by ${matchedBy.join(', ')})` : name;
+    // A minimal record is a stand-in and not a copy, so only the ones to be made are counted.
+    if (plan.minimal.includes(name) && selected === 0) return [label, '-', '-', toCreate];
+    return [label, selected + dependencies, alreadyInTarget, toCreate];
+  };
+  const { toCopy, alreadyInTarget } = result.files;
+  return {
+    title: `${job === 'copy' ? 'Copy' : 'Transfer'} plan: ${result.source} → ${result.target}`,
+    header: [
+      ...['Entity', 'Selected', ...(job === 'copy' ? ['Dependencies'] : []), 'Already in target', 'To create'],
+      ...(update ? ['To update'] : []),
+    ],
+    rows: result.entities.map((entity) => [...counts(entity), ...(update ? [entity.toUpdate] : [])].map(String)),
+    numbersFrom: 1,
+    notes: [
+      ...(copyFiles ? [`GCS blobs to copy: ${toCopy}`] : []),
+      ...(alreadyInTarget > 0 ? [`GCS blobs already in target: ${alreadyInTarget}`] : []),
+    ],
+  };
+}
+
+/** The lists of a verbose plan: one for each entity, and one for the files. */
+export function detailGrids({ entities, files }: RecordsResult): Grid[] {
+  const list = (title: string, header: string[], rows: string[][]) =>
+    rows.length > 0 ? [{ title, header: ['Action', ...header], rows, numbersFrom: header.length + 1, notes: [] }] : [];
+  const values = (key: RecordDetail['key'] = {}) => Object.values(key).map((value) => value ?? 'NULL');
+  return [
+    ...entities.flatMap(({ entity, records = [] }) => {
+      const remapped = records.some((record) => record.targetKey);
+      return list(
+        entity,
+        [...Object.keys(records[0]?.key ?? {}), ...(remapped ? ['Id in target'] : [])],
+        records.map(({ action, key, targetKey }) => [
+          action,
+          ...values(key),
+          ...(remapped ? [values(targetKey).join(', ')] : []),
+        ]),
+      );
+    }),
+    ...list(
+      'Files',
+      ['From', 'To'],
+      (files.objects ?? []).map(({ action, uri, targetUri }) => [action, uri, targetUri]),
+    ),
+  ];
+}
+
+/** For a run that stopped short: how far each entity got. */
+export function shortfallGrid({ entities }: RecordsResult): Grid {
+  const updates = entities.some(({ toUpdate }) => toUpdate > 0);
+  return {
+    title: 'Written',
+    header: ['Entity', 'Created', ...(updates ? ['Updated'] : [])],
+    rows: entities.map(({ entity, created, toCreate, updated, toUpdate }) => [
+      entity,
+      `${created} of ${toCreate}`,
+      ...(updates ? [`${updated} of ${toUpdate}`] : []),
+    ]),
+    numbersFrom: 1,
+    notes: [],
+  };
+}
+
+export function totals({ entities, files }: RecordsResult) {
+  const total = (field: 'toCreate' | 'toUpdate' | 'created' | 'updated' | 'alreadyInTarget') =>
+    sum(entities, (entity) => entity[field]);
+  return {
+    toCreate: total('toCreate'),
+    toUpdate: total('toUpdate'),
+    created: total('created'),
+    updated: total('updated'),
+    alreadyInTarget: total('alreadyInTarget'),
+    filesCopied: files.copied,
+    filesFailed: files.failed.length,
+  };
+}
+
+/** One line that says how the run ended. */
+export function outcomeLine(result: RecordsResult): string {
+  if (result.dryRun) return 'Dry run: nothing was written.';
+  if (!hasWork(result) && result.success) return 'Nothing to do: the target is up to date.';
+  const { created, updated, toUpdate, filesCopied, filesFailed } = totals(result);
+  const parts = [
+    `Created ${counted(created, 'record')}`,
+    ...(toUpdate > 0 ? [`updated ${updated}`] : []),
+    ...(result.files.toCopy > 0
+      ? [`copied ${counted(filesCopied, 'file')}${filesFailed > 0 ? ` (${filesFailed} failed)` : ''}`]
+      : []),
+  ];
+  const rest = result.success ? '' : ' The run is not complete: fix the cause and run it again to finish.';
+  return `${parts.join(', ')} in ${(result.durationMs / 1000).toFixed(1)} s.${rest}`;
+}

@@ -1,0 +1,73 @@
+import { arrayElements, elementEdit } from './array-text.ts';
+import { normalizeDecimal } from './decimal.ts';
+import { applyEdits, childrenOf, isJson, type Span, scalarAt, wholeDocument } from './json-text.ts';
+import type { Cell, ColumnType } from './types.ts';
+
+/** Whether a column of this type would hold the two cells as one value. */
+export function sameValue(type: ColumnType, a: Cell, b: Cell): boolean {
+  return a === b || (a !== null && b !== null && canonical(type, a) === canonical(type, b));
+}
+
+/** One spelling for all the spellings of a value. */
+export function canonical(type: ColumnType, text: string): string {
+  switch (type.kind) {
+    case 'integer':
+    case 'decimal':
+    case 'uuid':
+      return asKey(type, text) ?? text;
+    case 'float':
+      return text === '-0' ? text : (normalizeDecimal(text) ?? text);
+    case 'text':
+      return type.padded ? text.replace(/(?<! ) +$/, '') : text;
+    case 'json':
+      return type.normalized && isJson(text) ? canonicalJson(text, wholeDocument(text)) : text;
+    case 'array': {
+      const edits = arrayElements(text).map((at) => elementEdit(at, at.value && canonical(type.element, at.value)));
+      return applyEdits(text, edits);
+    }
+    default:
+      return text;
+  }
+}
+
+function canonicalJson(json: string, span: Span): string {
+  const first = json[span.start];
+  if (first === '"') return JSON.stringify(scalarAt(json, span));
+  if (first !== '{' && first !== '[') {
+    const literal = json.slice(span.start, span.end);
+    return normalizeDecimal(literal) ?? literal;
+  }
+  const children = childrenOf(json, span);
+  if (first === '[') return `[${children.map(([, child]) => canonicalJson(json, child))}]`;
+  const members = [...new Map(children)].map(([key, child]) => `${JSON.stringify(key)}:${canonicalJson(json, child)}`);
+  return `{${members.sort()}}`;
+}
+
+const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}$/;
+
+export function isUuid(text: string): boolean {
+  return UUID.test(text.toLowerCase());
+}
+
+/** Spells loose text, such as an id from JSON or a CSV, as a key of this type. Undefined if no such key can exist. */
+export function asKey(type: ColumnType, text: string): string | undefined {
+  switch (type.kind) {
+    case 'uuid': {
+      if (UUID.test(text)) return text;
+      const hex = text.toLowerCase().replace(/^\{|\}$|-/g, '');
+      const dashed = hex.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+      return UUID.test(dashed) ? dashed : undefined;
+    }
+    case 'integer': {
+      if (text.length < 3 && /^[1-9]\d?$/.test(text)) return text;
+      const digits = /^-?[1-9]\d*$/.test(text) ? text : normalizeDecimal(text);
+      if (digits === undefined || digits.includes('.')) return undefined;
+      const value = BigInt(digits);
+      return value >= type.min && value <= type.max ? digits : undefined;
+    }
+    case 'decimal':
+      return /^(NaN|-?Infinity)$/.test(text) ? text : normalizeDecimal(text);
+    default:
+      return text;
+  }
+}
