@@ -20,6 +20,7 @@ export interface Table {
   uniqueKeys: Column[][];
   foreignKeys: ForeignKey[];
   partitioned: boolean;
+  hasTriggers: boolean;
   /** Row-level security applies to this role, so it may see only part of the table. */
   rowSecurity: boolean;
 }

@@ -1,4 +1,5 @@
 import type { JsonPath } from '../values/json-text.ts';
+import type { Blocks, RowBlock } from '../values/row-block.ts';
 import type { Row } from '../values/types.ts';
 import type { Catalog, Column, Table } from './catalog.ts';
 
@@ -21,7 +22,7 @@ export interface Database {
   readCatalog(): Promise<Catalog>;
   /** Whether a schema and table name mean the same table on both connections. */
   isSameDatabase(other: Database): Promise<boolean>;
-  select(query: RowQuery): AsyncIterable<Row[]>;
+  select(query: RowQuery): AsyncIterable<RowBlock>;
   /** The highest value that an integer column holds, or that its sequence has given out. */
   highestValue(table: Table, column: Column): Promise<bigint>;
 
@@ -38,16 +39,16 @@ export interface Database {
 export interface Load {
   table: Table;
   columns: readonly Column[];
-  rows: AsyncIterable<Row[]> | Iterable<Row[]>;
+  rows: Blocks;
 }
 
-/** Each row has a cell for each of `columns`, then one for `measure` if given, then one for `keys` if given. */
+/** Each row has a cell for each of `columns`, then one for `measure` if given, then one if `keys` are numbered. */
 export interface RowQuery {
   table: Table;
   columns: readonly Column[];
   /** Asks for the total size in bytes of those of these columns that can be measured cheaply. */
   measure?: readonly Column[] | undefined;
-  /** Keeps the rows that equal one of the tuples. The extra cell is that tuple's position, from 1. */
+  /** Keeps the rows that equal one of the tuples. */
   keys?: KeySet | undefined;
   conditions?: readonly Condition[] | undefined;
   order?: readonly Ordering[] | undefined;
@@ -60,6 +61,8 @@ export interface KeySet {
   tuples: readonly Row[];
   /** The values come from outside the database, so they may not be valid for the columns' types. */
   loose?: boolean | undefined;
+  /** Asks for the position of the tuple that each row equals, from 1. */
+  numbered?: boolean | undefined;
 }
 
 export const FILTER_OPERATORS = ['eq', 'ne', 'gt', 'gte', 'lt', 'lte', 'in', 'nin', 'like', 'null'] as const;

@@ -1,8 +1,9 @@
 import type { Column, Table } from '../dialects/catalog.ts';
-import type { Condition, Database, RowQuery } from '../dialects/database.ts';
+import type { Condition, Database, KeySet, RowQuery } from '../dialects/database.ts';
 import { chunks, groupBy } from '../support/collections.ts';
 import { present } from '../support/errors.ts';
 import { asKey } from '../values/compare.ts';
+import { BATCH_BYTES, type RowBlock } from '../values/row-block.ts';
 import type { Row } from '../values/types.ts';
 
 // Large, because a column with no index costs a scan of the table for each query.
@@ -37,33 +38,43 @@ export async function* lookUp<T>(database: Database, lookup: Lookup<T>): AsyncGe
         .map((column): Condition => ({ operator: 'null', column, path: [], values: ['true'] }));
       const tuples = items.map((item) => {
         const values = nulls.length > 0 ? valuesOf(item).filter(isGiven) : valuesOf(item);
-        return loose ? values.map((value, at) => (value === null ? null : keyOrNull(given[at], value))) : values;
+        return loose ? asKeys(given, values) : values;
       });
-      const keys = { columns: given, tuples, loose };
-      for await (const rows of database.select({
+      const keys = { columns: given, tuples, loose, numbered: true };
+      for await (const block of database.select({
         table,
         columns,
         measure,
         keys,
         conditions: [...conditions, ...nulls],
       })) {
-        yield rows.map((row) => [items[Number(row.pop()) - 1] as T, row]);
+        yield block.rows().map((row) => [items[Number(row.pop()) - 1] as T, row]);
       }
     }
   }
 }
 
-function keyOrNull(column: Column | undefined, value: string): string | null {
-  return asKey(present(column).type, value) ?? null;
+/** Like `lookUp`, for when it does not matter which tuple a row equals. That is quicker. */
+export async function* rowsWithKeys(
+  database: Database,
+  query: Pick<RowQuery, 'table' | 'columns' | 'measure'>,
+  { columns, tuples, loose }: KeySet,
+): AsyncGenerator<RowBlock> {
+  for (const chunk of chunks(tuples, KEYS_PER_QUERY)) {
+    const checked = loose ? chunk.map((values) => asKeys(columns, values)) : chunk;
+    yield* database.select({ ...query, keys: { columns, tuples: checked, loose } });
+  }
+}
+
+function asKeys(columns: readonly Column[], values: Row): Row {
+  return values.map((value, at) => (value === null ? null : (asKey(present(columns[at]).type, value) ?? null)));
 }
 
 export async function isEmpty(database: Database, table: Table, columns: readonly Column[]): Promise<boolean> {
   let found = 0;
-  for await (const rows of database.select({ table, columns: columns.slice(0, 1), limit: 1 })) found += rows.length;
+  for await (const block of database.select({ table, columns: columns.slice(0, 1), limit: 1 })) found += block.count;
   return found === 0;
 }
-
-const BATCH_BYTES = 8 * 1024 * 1024;
 
 /** Regroups rows into batches bounded by count and by size. A row larger than the bound is a batch of its own. */
 export async function* inBatches<T>(found: AsyncIterable<[T, Row][]>, most: number): AsyncGenerator<[T, Row][]> {

@@ -1,11 +1,11 @@
 import type { Column, Table } from '../dialects/catalog.ts';
 import type { Database } from '../dialects/database.ts';
-import type { Row } from '../values/types.ts';
+import type { RowBlock } from '../values/row-block.ts';
 
 /** Watches the values that go into a table's sequence-fed columns, so that the sequences can be moved past them. */
 export class SequenceTracker {
   readonly #table: Table;
-  readonly #watched: { column: Column; at: number; descending: boolean; furthest?: bigint; reached?: bigint }[];
+  readonly #watched: { column: Column; at: number; descending: boolean; furthest?: bigint }[];
 
   constructor(table: Table, columns: readonly Column[]) {
     this.#table = table;
@@ -16,7 +16,8 @@ export class SequenceTracker {
     );
   }
 
-  see(rows: readonly Row[]): void {
+  see(block: RowBlock): void {
+    const rows = this.#watched.length > 0 ? block.rows() : [];
     for (const watch of this.#watched) {
       for (const row of rows) {
         const [whole] = /^-?\d+/.exec(row[watch.at] ?? '') ?? [];
@@ -33,8 +34,7 @@ export class SequenceTracker {
   async advance(database: Database): Promise<Column[]> {
     const stuck: Column[] = [];
     for (const watch of this.#watched) {
-      if (watch.furthest === undefined || watch.furthest === watch.reached) continue;
-      watch.reached = watch.furthest;
+      if (watch.furthest === undefined) continue;
       if (!(await database.advanceSequence(this.#table, watch.column, watch.furthest))) stuck.push(watch.column);
     }
     return stuck;

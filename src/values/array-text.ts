@@ -32,7 +32,8 @@ export function arrayElements(text: string): ArrayElement[] {
 
 export function elementText(value: Cell): string {
   if (value === null) return 'NULL';
-  if (!/^(null)?$|[{},"\\ \t\n\r\v\f]/i.test(value)) return value;
+  if (value && !/[{},"\\ \t\n\r\v\f]/.test(value) && (value.length !== 4 || value.toUpperCase() !== 'NULL'))
+    return value;
   return `"${value.replace(/["\\]/g, '\\$&')}"`;
 }
 

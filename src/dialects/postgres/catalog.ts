@@ -14,9 +14,10 @@ const USER_TABLES = sql`
 export async function readCatalog(session: Session, schema: string | undefined): Promise<Catalog> {
   const { defaultSchema, role, readOnly } = await readContext(session, schema);
   const columns = await readColumns(session);
-  const found = await session.query<Pick<Table, 'schema' | 'localName' | 'partitioned' | 'rowSecurity'> & Owned>(sql`
+  const found = await session.query<TableRow>(sql`
     select oid as owner, nspname as schema, relname as "localName", relkind = 'p' as partitioned,
-      row_security_active(oid) as "rowSecurity"
+      row_security_active(oid) as "rowSecurity",
+      oid in (select coalesce(pg_partition_root(tgrelid)::oid, tgrelid) from pg_trigger where not tgisinternal) as "hasTriggers"
     from (${USER_TABLES}) t`);
   const tables = new Map<number, Table>();
   for (const { owner, ...table } of found) {
@@ -38,6 +39,8 @@ export async function readCatalog(session: Session, schema: string | undefined):
 interface Owned {
   owner: number;
 }
+
+type TableRow = Owned & Omit<Table, 'name' | 'columns' | 'primaryKey' | 'uniqueKeys' | 'foreignKeys'>;
 
 async function readContext(session: Session, schema: string | undefined): Promise<Omit<Catalog, 'tables'>> {
   const [row] = await session.query<Omit<Catalog, 'tables'>>(sql`

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { sql } from 'kysely';
 import type { Environment } from '../../config/environment.ts';
-import type { Row } from '../../values/types.ts';
+import type { RowBlock } from '../../values/row-block.ts';
 import type { Catalog, Column, Table } from '../catalog.ts';
 import type { Database, Load, RowQuery } from '../database.ts';
 import { readCatalog } from './catalog.ts';
@@ -64,7 +64,7 @@ class PostgresDatabase implements Database {
     return (await this.#tryAdvisoryLock(key)) && !(await other.#tryAdvisoryLock(key));
   }
 
-  select(query: RowQuery): AsyncIterable<Row[]> {
+  select(query: RowQuery): AsyncIterable<RowBlock> {
     return selectRows(this.#session, query);
   }
 

@@ -1,17 +1,16 @@
 import { sql } from 'kysely';
 import { present } from '../../support/errors.ts';
-import { decodeRows } from '../../values/copy-text.ts';
-import type { Row } from '../../values/types.ts';
-import type { Column } from '../catalog.ts';
+import { RowBlock } from '../../values/row-block.ts';
+import type { Column, Table } from '../catalog.ts';
 import { DatabaseError, type KeySet, MAX_ROW_BYTES, type RowQuery } from '../database.ts';
 import { cellOf, conditionSql, orderingSql } from './conditions.ts';
 import type { Session } from './session.ts';
-import { allOf, castTo, ownRows, type Sql, textArray } from './sql.ts';
+import { allOf, castTo, columnList, ownRows, type Sql, textArray } from './sql.ts';
 
 const LINE_FEED = 10;
 const MAX_LINE_BYTES = 3 * MAX_ROW_BYTES;
 
-export async function* selectRows(session: Session, query: RowQuery): AsyncGenerator<Row[]> {
+export async function* selectRows(session: Session, query: RowQuery): AsyncGenerator<RowBlock> {
   let partial: Buffer[] = [];
   let partialBytes = 0;
   for await (const chunk of session.copyOut(selectSql(query))) {
@@ -20,7 +19,7 @@ export async function* selectRows(session: Session, query: RowQuery): AsyncGener
       const lines = partialBytes > 0 ? Buffer.concat([...partial, chunk.subarray(0, end)]) : chunk.subarray(0, end);
       partial = [];
       partialBytes = 0;
-      yield decodeRows(lines.toString());
+      yield new RowBlock(lines);
     }
     partial.push(chunk.subarray(end));
     partialBytes += chunk.length - end;
@@ -37,9 +36,10 @@ function tooLarge({ table, columns }: RowQuery, line: readonly Buffer[]): Databa
 function selectSql({ table, columns, measure, keys, conditions = [], order = [], limit }: RowQuery): Sql {
   const cells = columns.map(cellOf);
   if (measure) cells.push(sizeOf(measure));
-  if (keys) cells.push(sql`k.position`);
-  return sql`select ${sql.join(cells)} from ${ownRows(table)} t ${keys ? keyJoin(keys) : sql``}
-    where ${allOf(conditions.map(conditionSql))}
+  if (keys?.numbered) cells.push(sql`k.position`);
+  const { from, tests } = keys ? keyedRows(table, keys) : { from: sql`${ownRows(table)} t`, tests: [] };
+  return sql`select ${sql.join(cells)} from ${from}
+    where ${allOf([...tests, ...conditions.map(conditionSql)])}
     ${order.length > 0 ? sql`order by ${sql.join(order.map(orderingSql))}` : sql``}
     ${limit === undefined ? sql`` : sql`limit ${sql.lit(limit)}`}`;
 }
@@ -55,14 +55,31 @@ function sizeOf(columns: readonly Column[]): Sql {
 // The engine checks loose values of these kinds. For the others, only a comparison as text cannot fail.
 const CHECKED_KINDS = ['integer', 'decimal', 'uuid', 'text'];
 
-function keyJoin({ columns, tuples, loose }: KeySet): Sql {
-  const names = columns.map((_, index) => sql.id(`key${index}`));
+/** The planner cannot tell that a list of keys is small and distinct, and would rather hash the whole table. */
+function keyedRows(table: Table, { columns, tuples, loose, numbered }: KeySet): { from: Sql; tests: Sql[] } {
+  const asText = (column: Column) => loose && !CHECKED_KINDS.includes(column.type.kind);
   const arrays = columns.map((_, index) => textArray(tuples.map((tuple) => tuple[index] ?? null)));
-  const matches = columns.map((column, index) => {
+  const [only] = columns.length === 1 ? columns : [];
+  if (only && !numbered && !asText(only) && only.type.kind !== 'array') {
+    return {
+      from: sql`${ownRows(table)} t`,
+      tests: [sql`${cellOf(only)} = any(${castTo(only, present(arrays[0]))}[])`],
+    };
+  }
+
+  const names = columns.map((_, index) => sql.id(`key${index}`));
+  const list = sql`unnest(${sql.join(arrays)}) with ordinality k (${sql.join(names)}, position)`;
+  const tests = columns.map((column, index) => {
     const value = sql`k.${present(names[index])}`;
-    return loose && !CHECKED_KINDS.includes(column.type.kind)
-      ? sql`${cellOf(column)}::text = ${value}`
-      : sql`${cellOf(column)} = ${castTo(column, value)}`;
+    return asText(column) ? sql`${cellOf(column)}::text = ${value}` : sql`${cellOf(column)} = ${castTo(column, value)}`;
   });
-  return sql`join unnest(${sql.join(arrays)}) with ordinality k (${sql.join(names)}, position) on ${allOf(matches)}`;
+  const isGiven = (key: Column[]) =>
+    key.length > 0 && key.every((column) => columns.includes(column) && !asText(column));
+  if (![table.primaryKey, ...table.uniqueKeys].some(isGiven)) return { from: sql`${list}, ${ownRows(table)} t`, tests };
+  // The offset makes it probe the unique index once for each key.
+  const readable = columnList(table.columns.filter((column) => column.canRead));
+  return {
+    from: sql`${list}, lateral (select ${readable} from ${ownRows(table)} t where ${allOf(tests)} offset 0) t`,
+    tests: [],
+  };
 }

@@ -107,7 +107,7 @@ export class Session {
   }
 
   /** Returns how many rows were stored. */
-  async copyIn(target: Sql, data: AsyncIterable<string | Buffer>): Promise<number> {
+  async copyIn(target: Sql, data: AsyncIterable<Buffer>): Promise<number> {
     this.assertOpen();
     const stream = this.#client.query(copyFrom(compile(sql`copy ${target} from stdin`).sql));
     let failure: unknown;

@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto';
 import { sql } from 'kysely';
 import { present } from '../../support/errors.ts';
 import { arrayText } from '../../values/array-text.ts';
-import { encodeRows } from '../../values/copy-text.ts';
 import type { Row } from '../../values/types.ts';
 import type { Column } from '../catalog.ts';
 import type { Load } from '../database.ts';
@@ -65,11 +64,11 @@ async function stage(session: Session, load: Load): Promise<Sql> {
     return sql`${table} s`;
   }
   const rows: Row[] = [];
-  for await (const batch of load.rows) for (const row of batch) rows.push(row);
+  for await (const block of load.rows) for (const row of block.rows()) rows.push(row);
   const arrays = names.map((_, index) => sql`${arrayText(rows.map((row) => row[index] ?? null))}::text[]`);
   return sql`unnest(${sql.join(arrays)}) s (${sql.join(names)})`;
 }
 
-async function* copyText({ rows }: Load): AsyncGenerator<string> {
-  for await (const batch of rows) yield encodeRows(batch);
+async function* copyText({ rows }: Load): AsyncGenerator<Buffer> {
+  for await (const block of rows) yield block.text();
 }

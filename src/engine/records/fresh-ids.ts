@@ -24,7 +24,7 @@ export async function assignFreshIds(workspace: Workspace, set: RecordSet, index
     );
   if (!next) throw refuse(indexes[0]);
 
-  const planned = new Set(set.indexesWhere(() => true).map((index) => keyOf(set.targetValues(index, key))));
+  const planned = new Set(set.indexes().map((index) => keyOf(set.targetValues(index, key))));
   let clashing = indexes.toSorted((a, b) => a - b);
   for (let attempt = 0; clashing.length > 0; attempt++) {
     if (attempt === MOST_ATTEMPTS) throw refuse(clashing[0]);

@@ -1,72 +1,99 @@
 import { DatabaseError, type Load } from '../../dialects/database.ts';
+import { sum } from '../../support/collections.ts';
+import { present } from '../../support/errors.ts';
+import { batchesOf, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
-import { inBatches } from '../look-up.ts';
+import type { ColumnPair } from '../column-pair.ts';
+import { inBatches, rowsWithKeys } from '../look-up.ts';
 import { SequenceTracker } from '../sequence-tracker.ts';
+import { keyOf } from './mentions.ts';
 import type { RecordsPlan } from './plan.ts';
 import type { RecordSet } from './record-set.ts';
 import { rowTranslator } from './rewrite.ts';
 
-export type Batch = [index: number, row: Row][];
+export interface Batch {
+  blocks: RowBlock[];
+  /** Which rows of the set these are. Working that out may mean decoding them. */
+  indexes(): number[];
+}
+
+export function batchOf(entries: readonly [number, Row][]): Batch {
+  const indexes = entries.map(([index]) => index);
+  return { blocks: [new RowBlock(entries.map(([, row]) => row))], indexes: () => indexes };
+}
+
+export interface RecordLoad extends Load {
+  set: RecordSet;
+  sequences: SequenceTracker;
+  /** The batches that have been sent. */
+  sent: { count: number; indexes: Batch['indexes'] }[];
+}
 
 /** The new rows of one set, on their way into the target. */
 export class Insertion {
   readonly set: RecordSet;
   readonly indexes: number[];
-  readonly sequences: SequenceTracker;
-  /** The rows of the latest load, in the order sent. */
-  sent: number[] = [];
 
   readonly #plan: RecordsPlan;
-  readonly #pairs;
+  readonly #pairs: ColumnPair[];
 
   constructor(plan: RecordsPlan, set: RecordSet) {
-    this.#plan = plan;
     this.set = set;
     this.indexes = set.having('create');
+    this.#plan = plan;
     this.#pairs = [...set.fit.copied, ...set.fit.cleared];
-    this.sequences = new SequenceTracker(
-      set.targetTable,
-      this.#pairs.map((pair) => pair.target),
-    );
   }
 
-  async *batches(size: number): AsyncGenerator<Batch> {
+  /** With `streamed`, the batches make up one load, and so must not keep their rows in order to name them later. */
+  async *batches(size: number, streamed: boolean): AsyncGenerator<Batch> {
+    const { set, indexes } = this;
     const { workspace } = this.#plan;
-    const { layout, translate } = rowTranslator(workspace, this.set, this.#pairs);
-    for await (const batch of inBatches(workspace.readRows(this.set, this.indexes, layout), size)) {
-      for (const entry of batch) entry[1] = translate(...entry);
-      yield batch;
+    const { layout, translate, unchanged } = rowTranslator(workspace, set, this.#pairs);
+    const { table, key } = set.entity;
+    const keyAt = key.map((column) => layout.indexOf(column));
+    if (unchanged && !streamed && !set.keyless && !keyAt.includes(-1)) {
+      const indexOf = (row: Row) => present(set.indexOf(keyOf(keyAt.map((at) => row[at] ?? null))));
+      const keys = { columns: key, tuples: indexes.map((index) => set.sourceValues(index, key)) };
+      for await (const blocks of batchesOf(
+        rowsWithKeys(workspace.source.database, { table, columns: layout }, keys),
+        size,
+      )) {
+        yield { blocks, indexes: () => blocks.flatMap((block) => block.rows().map(indexOf)) };
+      }
+      return;
+    }
+    for await (const entries of inBatches(workspace.readRows(set, indexes, layout), size)) {
+      yield batchOf(entries.map(([index, row]) => [index, translate(index, row)]));
     }
   }
 
-  load(batches: AsyncIterable<Batch> | Batch[]): Load {
-    return { table: this.set.targetTable, columns: this.#pairs.map((pair) => pair.target), rows: this.#rows(batches) };
-  }
-
-  async *#rows(batches: AsyncIterable<Batch> | Batch[]): AsyncGenerator<Row[]> {
-    this.sent = [];
-    for await (const batch of batches) {
-      for (const [index] of batch) this.sent.push(index);
-      const rows = batch.map(([, row]) => row);
-      this.sequences.see(rows);
-      yield rows;
+  load(batches: AsyncIterable<Batch> | Batch[]): RecordLoad {
+    const table = this.set.targetTable;
+    const columns = this.#pairs.map((pair) => pair.target);
+    const sequences = new SequenceTracker(table, columns);
+    const sent: RecordLoad['sent'] = [];
+    async function* rows() {
+      for await (const { blocks, indexes } of batches) {
+        sent.push({ count: sum(blocks, (block) => block.count), indexes });
+        for (const block of blocks) sequences.see(block);
+        yield* blocks;
+      }
     }
+    return { set: this.set, table, columns, sequences, sent, rows: rows() };
   }
+}
 
-  /** Adds the row and the column that the server refused, and what to do about a clash. */
-  explain(error: unknown): unknown {
-    if (!(error instanceof DatabaseError) || error.fault.kind === 'connection') return error;
-    const { row, column, kind } = error.fault;
-    const index = row === undefined ? undefined : this.sent[row];
-    const place = [index === undefined ? '' : this.set.describe(index), column ? `column ${column}` : ''].filter(
-      Boolean,
-    );
-    const { name, match } = this.set.entity;
-    const advice =
-      kind === 'duplicate' && !match
-        ? ` If the target has this record under another id, declare model.entities.${name}.match.`
-        : '';
-    const message = `${error.message.replace(/\.$/, '')}.${advice}`;
-    return new DatabaseError(place.length > 0 ? `${place.join(', ')}: ${message}` : message, error.fault, error);
-  }
+/** Adds the row and the column that the server refused, and what to do about a clash. */
+export function explainRefusal({ set, sent }: RecordLoad, error: unknown): unknown {
+  if (!(error instanceof DatabaseError) || error.fault.kind === 'connection') return error;
+  const { row, column, kind } = error.fault;
+  const index = row === undefined ? undefined : sent.flatMap((batch) => batch.indexes())[row];
+  const place = [index === undefined ? '' : set.describe(index), column ? `column ${column}` : ''].filter(Boolean);
+  const { name, match } = set.entity;
+  const advice =
+    kind === 'duplicate' && !match
+      ? ` If the target has this record under another id, declare model.entities.${name}.match.`
+      : '';
+  const message = `${error.message.replace(/\.$/, '')}.${advice}`;
+  return new DatabaseError(place.length > 0 ? `${place.join(', ')}: ${message}` : message, error.fault, error);
 }

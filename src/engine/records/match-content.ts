@@ -3,7 +3,7 @@ import { groupBy } from '../../support/collections.ts';
 import { present } from '../../support/errors.ts';
 import { canonical } from '../../values/compare.ts';
 import type { Row } from '../../values/types.ts';
-import { lookUp } from '../look-up.ts';
+import { rowsWithKeys } from '../look-up.ts';
 import { keyOf } from './mentions.ts';
 import type { RecordSet } from './record-set.ts';
 import { repointer } from './rewrite.ts';
@@ -34,16 +34,14 @@ export async function matchByContent(workspace: Workspace, set: RecordSet, index
 
   const { database } = workspace.target;
   const narrowing = narrowingColumns(set, sources, indexes);
-  if (narrowing.length === 0) {
-    for await (const rows of database.select({ table, columns })) rows.forEach(count);
-    return;
-  }
-  const tuples = indexes.map((index) => set.targetValues(index, narrowing));
-  const items = [...new Map(tuples.map((tuple) => [keyOf(tuple), tuple])).values()];
-  const by = set.targetColumns(narrowing);
-  for await (const found of lookUp(database, { table, columns, by, items, valuesOf: (tuple) => tuple })) {
-    for (const [, row] of found) count(row);
-  }
+  const all = indexes.map((index) => set.targetValues(index, narrowing));
+  const keys = {
+    columns: set.targetColumns(narrowing),
+    tuples: [...new Map(all.map((row) => [keyOf(row), row])).values()],
+  };
+  const candidates =
+    narrowing.length > 0 ? rowsWithKeys(database, { table, columns }, keys) : database.select({ table, columns });
+  for await (const block of candidates) block.rows().forEach(count);
 }
 
 /** Columns that spare us reading the whole table: those that every row has, and that have one spelling for each value. */

@@ -14,7 +14,7 @@ import type { Workspace } from './workspace.ts';
  * for its parent's id, so this goes in rounds. `sets` lists parents first.
  */
 export async function matchRows(workspace: Workspace, sets: readonly RecordSet[]): Promise<void> {
-  const waiting = new Map(sets.map((set) => [set, set.indexesWhere(() => true)]));
+  const waiting = new Map(sets.map((set) => [set, set.indexes()]));
   const awaited = new Map(sets.map((set) => [set, awaitedReferences(workspace, set)]));
   for (let progressed = true; progressed; ) {
     progressed = false;

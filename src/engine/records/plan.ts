@@ -66,8 +66,7 @@ export async function planRecords(input: PlanInput): Promise<RecordsPlan> {
       refuseOversized(set, set.having('skip'));
       await findUpdates(workspace, set);
     }
-    if (sameDatabase && isSameTable(set) && set.having('create', 'update').length > 0)
-      throw sameTablesError(workspace, set);
+    if (sameDatabase && isSameTable(set) && set.count('create', 'update') > 0) throw sameTablesError(workspace, set);
   }
   await checkWrites(workspace, sets);
   for (const warning of warningsOf(sets, request)) workspace.warnings.add(warning);
@@ -96,7 +95,7 @@ async function selectRows(
   });
   const set = workspace.setOf(root);
   if (set.size === 0) workspace.warnings.add(`No row of ${root.name} was selected.`);
-  const keys = set.keyless ? undefined : set.actions.map((_, index) => set.sourceValues(index, root.key));
+  const keys = set.keyless ? undefined : set.indexes().map((index) => set.sourceValues(index, root.key));
   if (request.job === 'transfer') await walk.takeDescendants();
   await walk.takeAncestors();
   return { keys, idsNotFound };

@@ -85,8 +85,9 @@ export class RecordSet {
     const lists = [...this.#values.values()];
     const width = this.keyless ? lists.length : this.entity.key.length;
     const occurrences = new Map<string, number>();
+    const simple = width === 1 && !this.keyless;
     return (row) => {
-      let key = width === 1 && !this.keyless ? present(row[0]) : JSON.stringify(row.slice(0, width));
+      let key = simple ? detached(row[0] as string) : JSON.stringify(row.slice(0, width));
       if (this.keyless) {
         occurrences.set(key, (occurrences.get(key) ?? 0) + 1);
         key += occurrences.get(key);
@@ -95,11 +96,9 @@ export class RecordSet {
       if (known !== undefined) return known;
       for (let at = 0; at < lists.length; at++) {
         const cell = row[at] ?? null;
-        const value = cell === null ? null : detached(cell);
-        lists[at]?.push(value);
-        if (cell === key) key = present(value);
+        lists[at]?.push(simple && at === 0 ? key : cell && detached(cell));
       }
-      this.#indexes.set(key, this.size);
+      this.#indexes.set(key, this.actions.length);
       return this.actions.push(undefined) - 1;
     };
   }
@@ -131,14 +130,19 @@ export class RecordSet {
     this.moved.set(column, values.set(index, value === null ? null : detached(value)));
   }
 
-  indexesWhere(test: (action: Action | undefined, index: number) => boolean): number[] {
+  indexes(): number[] {
+    return this.actions.map((_, index) => index);
+  }
+
+  having(action: Action): number[] {
+    const { actions } = this;
     const indexes: number[] = [];
-    for (let index = 0; index < this.size; index++) if (test(this.actions[index], index)) indexes.push(index);
+    for (let at = actions.indexOf(action); at !== -1; at = actions.indexOf(action, at + 1)) indexes.push(at);
     return indexes;
   }
 
-  having(...actions: Action[]): number[] {
-    return this.indexesWhere((action) => action !== undefined && actions.includes(action));
+  count(...wanted: Action[]): number {
+    return this.actions.reduce((total, action) => (action && wanted.includes(action) ? total + 1 : total), 0);
   }
 
   /** Names a row in a message. */

@@ -73,6 +73,8 @@ function referenceReplacements(
 export interface RowTranslator {
   /** The source columns to read. */
   layout: Column[];
+  /** Rows that were read so need no translating. */
+  unchanged: boolean;
   /** Turns a row that was read so into the cells of `pairs`, as the target takes them. It may reuse the row. */
   translate(index: number, row: Row): Row;
 }
@@ -104,7 +106,8 @@ export function rowTranslator(
     while (row.length < pairs.length) row.push(null);
     return row;
   };
-  return { layout, translate };
+  const edits = moves.length + conversions.length + set.fit.cleared.length;
+  return { layout, translate, unchanged: !repoint && edits === 0 && layout.length === pairs.length };
 }
 
 export function convertCell(set: RecordSet, index: number, { source, target, convert }: ColumnPair, cell: Cell): Cell {

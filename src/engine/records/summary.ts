@@ -11,7 +11,7 @@ import type { Outcome } from './write.ts';
 /** Without an outcome, this is the entity's line in the plan. */
 export function entityResult(set: RecordSet, outcome: Outcome | undefined, verbose: boolean | undefined): EntityResult {
   const { name, match, key } = set.entity;
-  const toCreate = set.having('create', 'hold').length;
+  const toCreate = set.count('create', 'hold');
   const error = outcome && (outcome.error ?? heldBackMessage(set));
   return {
     entity: name,
@@ -20,7 +20,7 @@ export function entityResult(set: RecordSet, outcome: Outcome | undefined, verbo
     dependencies: set.size - set.selected,
     alreadyInTarget: set.size - toCreate,
     toCreate,
-    toUpdate: set.having('update').length,
+    toUpdate: set.count('update'),
     created: outcome?.created ?? 0,
     updated: outcome?.updated ?? 0,
     ...(error && { error }),

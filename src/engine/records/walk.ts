@@ -5,7 +5,7 @@ import { dependencyOrder } from '../../support/dependency-order.ts';
 import { present } from '../../support/errors.ts';
 import { asKey } from '../../values/compare.ts';
 import type { Row } from '../../values/types.ts';
-import { KEYS_PER_QUERY, lookUp } from '../look-up.ts';
+import { KEYS_PER_QUERY, lookUp, rowsWithKeys } from '../look-up.ts';
 import { fileReader, referenceReader, valuesOfKey } from './mentions.ts';
 import { columnsOf, type Entity, type Reference } from './model.ts';
 import { DANGLING, detached, type RecordSet, UNRESOLVED } from './record-set.ts';
@@ -36,8 +36,8 @@ export class Walk {
 
   async takeRoots(root: Entity, query: RootQuery): Promise<void> {
     const intake = this.#intake(root);
-    for await (const rows of this.#workspace.source.database.select({ ...intake.query, ...query })) {
-      for (const row of rows) intake.add(row);
+    for await (const block of this.#workspace.source.database.select({ ...intake.query, ...query })) {
+      for (const row of block.rows()) intake.add(row);
     }
     const set = this.#workspace.setOf(root);
     set.selected = set.size;
@@ -88,14 +88,8 @@ export class Walk {
       const by = fields.map((field) => field.column);
       const differ =
         loose || by.some(({ type }, at) => type.base !== parentColumns[at]?.type.base && type.kind === 'integer');
-      for await (const found of lookUp(database, {
-        ...query,
-        by,
-        items: tuples,
-        valuesOf: (row) => row,
-        loose: differ,
-      })) {
-        for (const [, row] of found) if (!when || read(row).length > 0) add(row);
+      for await (const block of rowsWithKeys(database, query, { columns: by, tuples, loose: differ })) {
+        for (const row of block.rows()) if (!when || read(row).length > 0) add(row);
       }
       return;
     }
@@ -110,8 +104,8 @@ export class Walk {
       const conditions: Condition[] = [
         { operator: 'may-hold', column, path, values, ignoreCase: type.kind === 'uuid' },
       ];
-      for await (const rows of database.select({ ...query, conditions })) {
-        for (const row of rows) if (read(row).some(({ key }) => wanted.has(spelled(key)))) add(row);
+      for await (const block of database.select({ ...query, conditions })) {
+        for (const row of block.rows()) if (read(row).some(({ key }) => wanted.has(spelled(key)))) add(row);
       }
     }
   }

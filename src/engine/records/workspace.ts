@@ -97,8 +97,8 @@ export class Workspace {
     indexes: readonly number[],
     by: readonly Column[],
     columns: readonly Column[],
+    database = this.target.database,
   ): AsyncGenerator<[number, Row][]> {
-    const { database } = this.target;
     const query = { table: set.targetTable, columns: set.targetColumns(columns) };
     this.checkReadable(this.target, query.table, set.targetColumns([...by, ...columns]));
     // One small query can spare sending many keys to a table that is still empty.

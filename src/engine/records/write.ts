@@ -1,15 +1,21 @@
 import { type Database, DatabaseError } from '../../dialects/database.ts';
+import { openDatabase } from '../../dialects/open.ts';
 import { chunks, sum } from '../../support/collections.ts';
 import { messageOf, present } from '../../support/errors.ts';
+import { RowBlock } from '../../values/row-block.ts';
+import type { Row } from '../../values/types.ts';
 import type { JobContext } from '../context.ts';
 import { stuckSequenceWarning } from '../sequence-tracker.ts';
-import { type Batch, Insertion } from './insertion.ts';
+import { WriterPool } from '../writer-pool.ts';
+import { type Batch, batchOf, explainRefusal, Insertion, type RecordLoad } from './insertion.ts';
 import { type LoadStep, parentSets } from './load-order.ts';
 import type { RecordsPlan } from './plan.ts';
 import type { RecordSet } from './record-set.ts';
 import { rowChanges, updatedColumns } from './updates.ts';
 
 export const DEFAULT_BATCH_SIZE = 5000;
+// The target's checks of keys take most of the time, and each connection has a core of the server to run them on.
+const WRITERS = 3;
 
 export interface Outcome {
   created: number;
@@ -26,6 +32,7 @@ export class RecordWriter {
   readonly #plan: RecordsPlan;
   readonly #context: JobContext;
   readonly #target: Database;
+  readonly #pool: WriterPool;
   readonly #lock: Database;
   readonly #batchSize: number;
   readonly #total: number;
@@ -35,101 +42,117 @@ export class RecordWriter {
     this.#plan = plan;
     this.#context = context;
     this.#target = plan.workspace.target.database;
+    this.#pool = new WriterPool(this.#target, WRITERS, () => openDatabase(context.target, context.signal));
     this.#lock = lock;
     this.#batchSize = batchSize;
-    this.#total = sum(plan.sets, (set) => set.having('create', 'update').length);
+    this.#total = sum(plan.sets, (set) => set.count('create', 'update'));
     this.outcomes = new Map(plan.sets.map((set) => [set, { created: 0, updated: 0 }]));
   }
 
   async run(): Promise<void> {
     const { steps, sets } = this.#plan;
     if (this.#total > 0) this.#progress(0);
-    for (const step of steps) await this.#attempt(step.sets, 'create', () => this.#create(step));
+    try {
+      for (const step of steps) await this.#create(step).catch((error: unknown) => this.#fail(step.sets, error));
+    } finally {
+      await this.#pool.close();
+    }
     // An update may point at any new row, so updates come last.
-    for (const set of sets) await this.#attempt([set], 'update', () => this.#update(set));
+    for (const set of sets) {
+      if (!set.actions.includes('update') || !this.#mayWrite([set])) continue;
+      await this.#update(set).catch((error: unknown) => this.#fail([set], error));
+    }
   }
 
-  async #attempt(sets: RecordSet[], action: 'create' | 'update', work: () => Promise<void>): Promise<void> {
-    const busy = sets.filter((set) => set.actions.includes(action) && !this.#outcome(set).error);
-    if (busy.length === 0 || this.fatal) return;
-    const stopped = busy
+  #mayWrite(sets: readonly RecordSet[]): boolean {
+    if (this.fatal || sets.some((set) => this.#outcome(set).error)) return false;
+    const stopped = sets
       .flatMap((set) => parentSets(set, this.#plan.sets))
       .find((parent) => this.#outcome(parent).error);
-    let error = stopped && `It depends on ${stopped.entity.name}, which was not finished.`;
-    try {
-      if (!stopped) await work();
-    } catch (cause) {
-      const lost = cause instanceof DatabaseError && cause.fault.kind === 'connection';
-      if (lost || this.#context.signal?.aborted) this.fatal = cause;
-      error = messageOf(cause);
-    }
-    if (error) for (const set of busy) this.#outcome(set).error = error;
+    if (stopped) this.#fail(sets, `It depends on ${stopped.entity.name}, which was not finished.`);
+    return !stopped;
   }
 
+  #fail(sets: readonly RecordSet[], error: unknown): void {
+    const lost = error instanceof DatabaseError && error.fault.kind === 'connection';
+    if (lost || this.#context.signal?.aborted) this.fatal ??= error;
+    for (const set of sets) this.#outcome(set).error ??= messageOf(error);
+  }
+
+  /** Returns when the last batch is under way, so that the next step can start reading. */
   async #create({ sets, cyclic }: LoadStep): Promise<void> {
     const insertions = sets.map((set) => new Insertion(this.#plan, set)).filter(({ indexes }) => indexes.length > 0);
+    const [insertion] = insertions;
+    if (!insertion || !this.#mayWrite(sets)) return;
     if (cyclic) {
-      await this.#commit(insertions.map((insertion) => [insertion, insertion.batches(this.#batchSize)]));
+      await this.#pool.idle();
+      if (!this.#mayWrite(sets)) return;
+      await this.#commit(
+        this.#target,
+        insertions.map((each) => each.load(each.batches(this.#batchSize, true))),
+      );
       return;
     }
-    const insertion = present(insertions[0]);
-    // The next batch is read while this one is written.
-    let writing = Promise.resolve();
-    try {
-      for await (const batch of insertion.batches(this.#batchSize)) {
-        await writing;
-        writing = this.#createBatch(insertion, batch);
-        writing.catch(() => undefined);
-      }
-    } finally {
-      await writing;
+
+    let first = true;
+    for await (const batch of insertion.batches(this.#batchSize, false)) {
+      // Earlier entities must be in. And triggers that update shared rows would deadlock side by side.
+      if (first || insertion.set.targetTable.hasTriggers) await this.#pool.idle();
+      first = false;
+      await this.#pool.vacancy();
+      if (!this.#mayWrite(sets)) return;
+      this.#pool.start((target) =>
+        this.#createBatch(target, insertion, batch).catch((error: unknown) => this.#fail(sets, error)),
+      );
     }
   }
 
-  async #createBatch(insertion: Insertion, batch: Batch): Promise<void> {
+  async #createBatch(target: Database, insertion: Insertion, batch: Batch): Promise<void> {
     try {
-      await this.#commit([[insertion, [batch]]]);
+      await this.#commit(target, [insertion.load([batch])]);
     } catch (error) {
-      const rest = isDuplicate(error) ? await this.#withoutLatecomers(insertion.set, batch) : batch;
-      if (rest.length === batch.length) throw error;
-      this.#progress(batch.length - rest.length);
-      if (rest.length > 0) await this.#commit([[insertion, [rest]]]);
+      const { set } = insertion;
+      if (!isDuplicate(error) || set.keyless || set.entity.match) throw error;
+      const indexes = batch.indexes();
+      await this.#skipLatecomers(target, set, indexes);
+      const rest = batch.blocks
+        .flatMap((block) => block.rows())
+        .map((row, at): [number, Row] => [present(indexes[at]), row])
+        .filter(([index]) => set.actions[index] === 'create');
+      if (rest.length === indexes.length) throw error;
+      this.#progress(indexes.length - rest.length);
+      if (rest.length > 0) await this.#commit(target, [insertion.load([batchOf(rest)])]);
     }
   }
 
   /** A trigger or another writer may have created rows since the plan. They are skipped like any that the target has. */
-  async #withoutLatecomers(set: RecordSet, batch: Batch): Promise<Batch> {
-    if (set.keyless || set.entity.match) return batch;
+  async #skipLatecomers(target: Database, set: RecordSet, indexes: readonly number[]): Promise<void> {
     const { key } = set.entity;
-    const indexes = batch.map(([index]) => index);
-    await this.#target.reading(async () => {
-      for await (const found of this.#plan.workspace.findInTarget(set, indexes, key, key)) {
+    await target.reading(async () => {
+      for await (const found of this.#plan.workspace.findInTarget(set, indexes, key, key, target)) {
         for (const [index] of found) set.actions[index] = 'skip';
       }
     });
-    return batch.filter(([index]) => set.actions[index] === 'create');
   }
 
-  async #commit(parts: [Insertion, AsyncIterable<Batch> | Batch[]][]): Promise<void> {
+  async #commit(target: Database, loads: readonly RecordLoad[]): Promise<void> {
     const { warnings } = this.#plan.workspace;
-    const loads = parts.map(([insertion, batches]) => insertion.load(batches));
-    const [only] = parts.length === 1 ? parts : [];
-    const counts = await this.#writing(async () => {
-      const stored = only ? [await this.#target.insert(present(loads[0]))] : await this.#target.insertCycle(loads);
-      for (const [{ set, sequences }] of parts) {
-        for (const column of await sequences.advance(this.#target))
-          warnings.add(stuckSequenceWarning(set.targetTable, column));
+    const [only] = loads.length === 1 ? loads : [];
+    const counts = await this.#writing(target, async () => {
+      const stored = only ? [await target.insert(only)] : await target.insertCycle(loads);
+      for (const { table, sequences } of loads) {
+        for (const column of await sequences.advance(target)) warnings.add(stuckSequenceWarning(table, column));
       }
       return stored;
     }).catch((error: unknown) => {
-      throw only ? only[0].explain(error) : error;
+      throw only ? explainRefusal(only, error) : error;
     });
-    for (const [at, [{ set, sent }]] of parts.entries()) {
+    for (const [at, { set, table, sent }] of loads.entries()) {
       const stored = present(counts[at]);
-      if (stored < sent.length)
-        warnings.add(`A trigger on ${set.targetTable.name} in the target dropped or diverted rows.`);
+      const count = sum(sent, (batch) => batch.count);
+      if (stored < count) warnings.add(`A trigger on ${table.name} in the target dropped or diverted rows.`);
       this.#outcome(set).created += stored;
-      this.#progress(sent.length);
+      this.#progress(count);
     }
   }
 
@@ -139,10 +162,10 @@ export class RecordWriter {
     const columns = [...keyColumns, ...updatedColumns(set).map((pair) => pair.target)];
     const changes = rowChanges(this.#plan.workspace, set);
     for (const indexes of chunks(set.having('update'), this.#batchSize)) {
-      this.#outcome(set).updated += await this.#writing(async () => {
+      this.#outcome(set).updated += await this.#writing(this.#target, async () => {
         let updated = 0;
         for await (const batch of changes(indexes, indexes.length)) {
-          const rows = [batch.map(([index, row]) => [...set.targetValues(index, key), ...row])];
+          const rows = [new RowBlock(batch.map(([index, row]) => [...set.targetValues(index, key), ...row]))];
           updated += await this.#target.update({ table: set.targetTable, columns, rows }, keyColumns);
         }
         return updated;
@@ -151,8 +174,8 @@ export class RecordWriter {
     }
   }
 
-  #writing<T>(work: () => Promise<T>): Promise<T> {
-    return this.#target.writing(async () => {
+  #writing<T>(target: Database, work: () => Promise<T>): Promise<T> {
+    return target.writing(async () => {
       const result = await work();
       // Without the lock, another run may be writing the same rows.
       this.#lock.assertOpen();

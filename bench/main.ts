@@ -1,0 +1,19 @@
+// Usage: npm run bench [-- NAME...]. It measures the committed dist/, on servers that it starts and removes.
+import { cpus } from 'node:os';
+import { deepTransfer } from './deep-transfer.ts';
+import { fileCopies } from './file-copies.ts';
+import { ROUNDS } from './measure.ts';
+
+const BENCHMARKS: Record<string, () => Promise<void>> = { deep: deepTransfer, files: fileCopies };
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+console.log(
+  `${cpus().length} × ${cpus()[0]?.model}, Node ${process.version}. Whole-process medians of ${ROUNDS} runs.`,
+);
+for (const name of names) {
+  const benchmark = BENCHMARKS[name];
+  if (!benchmark)
+    throw new Error(`There is no benchmark "${name}". Choose from: ${Object.keys(BENCHMARKS).join(', ')}.`);
+  console.log();
+  await benchmark();
+}

@@ -1,0 +1,71 @@
+import { readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { ROOT, run } from '../sandbox/process.ts';
+
+export const ROUNDS = Number(process.env.ROWFERRY_BENCH_ROUNDS ?? 5);
+
+export interface Sample {
+  seconds: number;
+  /** Known only for rowferry itself. */
+  peakMegabytes?: number;
+}
+
+export async function timed(work: () => Promise<unknown>): Promise<Sample> {
+  const started = performance.now();
+  await work();
+  return { seconds: (performance.now() - started) / 1000 };
+}
+
+const PEAK_FILE = join(tmpdir(), `rowferry-peak-${process.pid}`);
+const RECORD_PEAK = `data:text/javascript,${encodeURIComponent(
+  `import { writeFileSync } from 'node:fs';
+   process.on('exit', () => writeFileSync(${JSON.stringify(PEAK_FILE)}, String(process.resourceUsage().maxRSS)));`,
+)}`;
+
+/** Times the built CLI from the start of its process to its end. */
+export async function rowferry<R>(
+  args: readonly string[],
+  options: { cwd?: string; variables?: Record<string, string> } = {},
+): Promise<Sample & { result: R }> {
+  let output = '';
+  const { seconds } = await timed(async () => {
+    const command = ['--import', RECORD_PEAK, join(ROOT, 'dist', 'cli.js'), ...args, '--yes', '--json'];
+    output = await run(process.execPath, command, { cwd: options.cwd, env: { ...process.env, ...options.variables } });
+  });
+  const peakMegabytes = (Number(readFileSync(PEAK_FILE, 'utf8')) * 1024) / 1e6;
+  rmSync(PEAK_FILE);
+  return { seconds, peakMegabytes, result: JSON.parse(output) as R };
+}
+
+/** Runs the contenders in turn, round after round, so that a busy moment hits all alike. Prints and returns medians. */
+export async function race<K extends string>(
+  contenders: Record<K, () => Promise<Sample>>,
+  rounds = ROUNDS,
+): Promise<Record<K, Sample>> {
+  const entries = Object.entries<() => Promise<Sample>>(contenders).map(([name, once]) => ({
+    name,
+    once,
+    samples: [] as Sample[],
+  }));
+  for (let round = 0; round < rounds; round++) for (const { once, samples } of entries) samples.push(await once());
+
+  const medians = entries.map(({ name, samples }) => {
+    const times = samples.map(({ seconds }) => seconds).sort((a, b) => a - b);
+    const seconds = times[times.length >> 1] ?? Number.NaN;
+    const peakMegabytes = Math.max(...samples.map((sample) => sample.peakMegabytes ?? 0)) || undefined;
+    const spread = times.length > 1 ? `  (${times[0]?.toFixed(2)} to ${times.at(-1)?.toFixed(2)})` : '';
+    const memory = peakMegabytes ? `  peak ${peakMegabytes.toFixed(0)} MB` : '';
+    console.log(`  ${name.padEnd(34)} ${seconds.toFixed(2).padStart(7)} s${spread}${memory}`);
+    return [name, { seconds, peakMegabytes }];
+  });
+  return Object.fromEntries(medians) as Record<K, Sample>;
+}
+
+/** Prints a figure beside its goal. A miss makes the benchmark exit with 1. */
+export function judge(what: string, figure: number, goal: { atLeast: number } | { atMost: number }): void {
+  const met = 'atLeast' in goal ? figure >= goal.atLeast : figure <= goal.atMost;
+  const bound = 'atLeast' in goal ? `at least ${goal.atLeast}` : `at most ${goal.atMost}`;
+  console.log(`  ${what}: ${figure.toFixed(2)} (goal: ${bound}) ${met ? 'met' : 'MISSED'}`);
+  if (!met) process.exitCode = 1;
+}

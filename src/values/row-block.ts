@@ -1,0 +1,87 @@
+import { decodeRows, encodeRows } from './copy-text.ts';
+import type { Row } from './types.ts';
+
+const LINE_FEED = 10;
+
+/**
+ * Some rows, held as cells or as lines of COPY text, whichever they came as. Rows that nobody looks at go from one
+ * server to the other without being decoded.
+ */
+export class RowBlock {
+  readonly #content: Row[] | Buffer;
+  #count: number | undefined;
+
+  /** Text must be whole lines, each with its line feed. */
+  constructor(content: Row[] | Buffer, count?: number) {
+    this.#content = content;
+    this.#count = Array.isArray(content) ? content.length : count;
+  }
+
+  rows(): Row[] {
+    return Array.isArray(this.#content) ? this.#content : decodeRows(this.#content.toString());
+  }
+
+  text(): Buffer {
+    return Array.isArray(this.#content) ? Buffer.from(encodeRows(this.#content)) : this.#content;
+  }
+
+  get count(): number {
+    this.#count ??= this.#scan(Number.POSITIVE_INFINITY).lines;
+    return this.#count;
+  }
+
+  /** Roughly. */
+  get bytes(): number {
+    if (!Array.isArray(this.#content)) return this.#content.length;
+    let bytes = 0;
+    for (const row of this.#content) for (const cell of row) bytes += 1 + (cell?.length ?? 0);
+    return bytes;
+  }
+
+  /** The first `count` rows, and the rest. */
+  split(count: number): [RowBlock, RowBlock] {
+    const content = this.#content;
+    if (Array.isArray(content)) return [new RowBlock(content.slice(0, count)), new RowBlock(content.slice(count))];
+    const { lines, end } = this.#scan(count);
+    return [new RowBlock(content.subarray(0, end), lines), new RowBlock(content.subarray(end), this.count - lines)];
+  }
+
+  #scan(mostLines: number): { lines: number; end: number } {
+    const text = this.text();
+    let lines = 0;
+    let end = 0;
+    for (; lines < mostLines && end < text.length; lines++) end = text.indexOf(LINE_FEED, end) + 1;
+    return { lines, end };
+  }
+}
+
+export type Blocks = AsyncIterable<RowBlock> | Iterable<RowBlock>;
+
+export const BATCH_BYTES = 8 * 1024 * 1024;
+
+/** Regroups rows into batches of at most `mostRows`. A batch also ends with the block that takes it past `mostBytes`. */
+export async function* batchesOf(
+  blocks: Blocks,
+  mostRows: number,
+  mostBytes = BATCH_BYTES,
+): AsyncGenerator<RowBlock[]> {
+  let batch: RowBlock[] = [];
+  let rows = 0;
+  let bytes = 0;
+  for await (const block of blocks) {
+    for (let rest: RowBlock | undefined = block; rest && rest.count > 0; ) {
+      const [part, remainder]: [RowBlock, RowBlock?] =
+        rows + rest.count > mostRows ? rest.split(mostRows - rows) : [rest];
+      rest = remainder;
+      batch.push(part);
+      rows += part.count;
+      bytes += part.bytes;
+      if (rows < mostRows && bytes < mostBytes) continue;
+      yield batch;
+      batch = [];
+      rows = 0;
+      bytes = 0;
+    }
+  }
+  if (batch.length > 0) yield batch;
+}
