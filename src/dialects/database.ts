@@ -61,6 +61,11 @@ export interface KeySet {
   tuples: readonly Row[];
   /** The values come from outside the database, so they may not be valid for the columns' types. */
   loose?: boolean | undefined;
+  /**
+   * Also keeps the rows that are reached by taking these columns of a kept row as a further tuple, and so on.
+   * It only saves round trips along a chain, so a dialect may ignore it.
+   */
+  follow?: readonly Column[] | undefined;
   /** Asks for the position of the tuple that each row equals, from 1. */
   numbered?: boolean | undefined;
 }

@@ -58,11 +58,11 @@ export async function* lookUp<T>(database: Database, lookup: Lookup<T>): AsyncGe
 export async function* rowsWithKeys(
   database: Database,
   query: Pick<RowQuery, 'table' | 'columns' | 'measure'>,
-  { columns, tuples, loose }: KeySet,
+  { columns, tuples, loose, follow }: KeySet,
 ): AsyncGenerator<RowBlock> {
   for (const chunk of chunks(tuples, KEYS_PER_QUERY)) {
     const checked = loose ? chunk.map((values) => asKeys(columns, values)) : chunk;
-    yield* database.select({ ...query, keys: { columns, tuples: checked, loose } });
+    yield* database.select({ ...query, keys: { columns, tuples: checked, loose, follow } });
   }
 }
 

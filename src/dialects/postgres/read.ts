@@ -56,11 +56,11 @@ function sizeOf(columns: readonly Column[]): Sql {
 const CHECKED_KINDS = ['integer', 'decimal', 'uuid', 'text'];
 
 /** The planner cannot tell that a list of keys is small and distinct, and would rather hash the whole table. */
-function keyedRows(table: Table, { columns, tuples, loose, numbered }: KeySet): { from: Sql; tests: Sql[] } {
+function keyedRows(table: Table, { columns, tuples, loose, numbered, follow }: KeySet): { from: Sql; tests: Sql[] } {
   const asText = (column: Column) => loose && !CHECKED_KINDS.includes(column.type.kind);
   const arrays = columns.map((_, index) => textArray(tuples.map((tuple) => tuple[index] ?? null)));
   const [only] = columns.length === 1 ? columns : [];
-  if (only && !numbered && !asText(only) && only.type.kind !== 'array') {
+  if (only && !numbered && !follow && !asText(only) && only.type.kind !== 'array') {
     return {
       from: sql`${ownRows(table)} t`,
       tests: [sql`${cellOf(only)} = any(${castTo(only, present(arrays[0]))}[])`],
@@ -73,6 +73,14 @@ function keyedRows(table: Table, { columns, tuples, loose, numbered }: KeySet): 
     const value = sql`k.${present(names[index])}`;
     return asText(column) ? sql`${cellOf(column)}::text = ${value}` : sql`${cellOf(column)} = ${castTo(column, value)}`;
   });
+  if (follow) {
+    // As text, the two halves of the union agree in type and collation.
+    const next = sql.join(follow.map((column) => sql`${cellOf(column)}::text collate "default"`));
+    const chain = sql`(with recursive k (${sql.join(names)}) as (
+      select * from unnest(${sql.join(arrays)}) union select ${next} from k, ${ownRows(table)} t where ${allOf(tests)}
+    ) select * from k) k`;
+    return { from: sql`${chain}, ${ownRows(table)} t`, tests };
+  }
   const isGiven = (key: Column[]) =>
     key.length > 0 && key.every((column) => columns.includes(column) && !asText(column));
   if (![table.primaryKey, ...table.uniqueKeys].some(isGiven)) return { from: sql`${list}, ${ownRows(table)} t`, tests };

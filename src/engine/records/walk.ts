@@ -18,6 +18,9 @@ interface Intake {
   add(row: Row): number;
 }
 
+// A table that references itself for more levels than this is left to the server to climb.
+const SHALLOW_LEVELS = 3;
+
 /**
  * Finds the rows to move, a level at a time. It goes down first and only then up, so a row that is reached as a
  * parent never brings its other children.
@@ -27,6 +30,7 @@ export class Walk {
   readonly #parentsFirst: Entity[];
   /** The values of each reference whose parents have not been looked for. */
   readonly #pending = new Map<Reference, string[]>();
+  readonly #levels = new Map<Reference, number>();
 
   constructor(workspace: Workspace) {
     this.#workspace = workspace;
@@ -86,9 +90,8 @@ export class Walk {
       const { query, add } = this.#intake(child, columnsOf(reference));
       const read = referenceReader(reference, query.columns);
       const by = fields.map((field) => field.column);
-      const differ =
-        loose || by.some(({ type }, at) => type.base !== parentColumns[at]?.type.base && type.kind === 'integer');
-      for await (const block of rowsWithKeys(database, query, { columns: by, tuples, loose: differ })) {
+      const follow = this.#isDeepChain(reference) ? parentColumns : undefined;
+      for await (const block of rowsWithKeys(database, query, { columns: by, tuples, loose, follow })) {
         for (const row of block.rows()) if (!when || read(row).length > 0) add(row);
       }
       return;
@@ -115,15 +118,35 @@ export class Walk {
     const links = present(this.#workspace.setOf(child).links.get(reference));
     const parents = this.#workspace.setOf(parent);
     const pointsAtKey = by.length === parent.key.length && by.every((column, at) => column === parent.key[at]);
+    const { database } = this.#workspace.source;
+    const valuesOf = (key: string) => valuesOfKey(key, by.length);
+    const unknown = pointsAtKey ? keys.filter((key) => parents.indexOf(key) === undefined) : [];
+    if (unknown.length > 0 && this.#isDeepChain(reference)) {
+      const { query, add } = this.#intake(parent);
+      const chain = {
+        columns: by,
+        tuples: unknown.map(valuesOf),
+        follow: reference.fields.map(({ column }) => column),
+      };
+      for await (const block of rowsWithKeys(database, query, chain)) for (const row of block.rows()) add(row);
+    }
     for (const key of keys) links.set(key, (pointsAtKey ? parents.indexOf(key) : undefined) ?? DANGLING);
     const items = keys.filter((key) => links.get(key) === DANGLING);
     if (items.length === 0) return;
 
     const { query, add } = this.#intake(parent, by);
-    const valuesOf = (key: string) => valuesOfKey(key, by.length);
-    for await (const found of lookUp(this.#workspace.source.database, { ...query, by, items, valuesOf, loose })) {
+    for await (const found of lookUp(database, { ...query, by, items, valuesOf, loose })) {
       for (const [key, row] of found) links.set(key, add(row));
     }
+  }
+
+  /** Counts a level of the reference. */
+  #isDeepChain(reference: Reference): boolean {
+    const { child, parent, loose, when } = reference;
+    if (child !== parent || loose || when || child.key.length === 0) return false;
+    const level = (this.#levels.get(reference) ?? 0) + 1;
+    this.#levels.set(reference, level);
+    return level > SHALLOW_LEVELS;
   }
 
   #intake(entity: Entity, alsoRead: readonly Column[] = []): Intake {

@@ -1,0 +1,126 @@
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { generate } from 'selfsigned';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { createDatabase, runSql, startPostgres } from '../../sandbox/postgres.ts';
+import { freePort, serverFolder, startProcess, UNPRIVILEGED } from '../../sandbox/process.ts';
+import { installed } from '../support/installed.ts';
+import { ROLE } from '../support/servers.ts';
+import { each, projectWith, world } from '../support/world.ts';
+
+const EVENTS = {
+  schema: 'create table event (id serial primary key, at timestamptz, ratio float8)',
+  source: `insert into event select n, '2025-01-02 03:04:05.000006Z', 0.1::float8 + 0.2 from generate_series(1, 9) n`,
+};
+
+describe('TLS with a private CA, and a certificate that does not name the host', () => {
+  const authority = (name) =>
+    generate([{ name: 'commonName', value: name }], {
+      keyType: 'ec',
+      algorithm: 'sha256',
+      extensions: [{ name: 'basicConstraints', cA: true }],
+    });
+  let server;
+  let urls;
+  let ca;
+  let otherCa;
+
+  beforeAll(async () => {
+    [ca, otherCa] = await Promise.all([authority('ours'), authority('theirs')]);
+    const options = { keyType: 'ec', algorithm: 'sha256', ca: { key: ca.private, cert: ca.cert } };
+    const own = await generate([{ name: 'commonName', value: 'instance.test' }], options);
+    server = await startPostgres({
+      settings: { ssl: 'on' },
+      files: { 'server.crt': own.cert, 'server.key': own.private, 'pg_hba.conf': 'hostssl all all all scram-sha-256' },
+    });
+    const trusting = `${server.url}?sslmode=no-verify`;
+    urls = await Promise.all(['a', 'b'].map((name) => createDatabase(trusting, name)));
+    for (const url of urls) await runSql(`${url}?sslmode=no-verify`, EVENTS.schema);
+  });
+  afterAll(() => server?.stop());
+
+  const connect = (query, ssl) => {
+    const project = projectWith({ environments: { prod: { url: urls[0] + query, ssl }, dev: { url: urls[1] } } });
+    project.write('ca.pem', ca.cert);
+    project.write('other.pem', otherCa.cert);
+    return project.copy('event');
+  };
+
+  test.each([
+    ['', undefined],
+    ['?sslmode=require', undefined],
+    ['?sslmode=require', { ca: 'ca.pem' }],
+    ['?sslmode=verify-ca&sslrootcert=ca.pem', undefined],
+    ['?sslmode=verify-full', { ca: 'ca.pem', servername: 'instance.test' }],
+  ])('"%s" with %j connects', async (query, ssl) => {
+    expect((await connect(query, ssl)).success).toBe(true);
+  });
+
+  test('the CA may be PEM text', async () => {
+    expect((await connect('', { ca: ca.cert })).success).toBe(true);
+  });
+
+  test.each([
+    ['?sslmode=require', { ca: 'other.pem' }, "Give the server's CA"],
+    ['', true, "Give the server's CA"],
+    ['?sslmode=verify-full', { ca: 'ca.pem' }, 'Set ssl.servername'],
+    ['?sslmode=disable', undefined, 'no encryption'],
+    ['', { ca: 'missing.pem' }, 'ssl.ca is neither PEM text nor the path'],
+  ])('"%s" with %j is refused', async (query, ssl, message) => {
+    await expect(connect(query, ssl)).rejects.toThrow(message);
+  });
+});
+
+test('required TLS never falls back to plain text', async () => {
+  const w = await world(EVENTS);
+  await expect(w.copy('event', { source: `${w.source.url}?sslmode=require` })).rejects.toThrow('does not support SSL');
+});
+
+test('separate fields work in place of a URL, and a wrong password is named as the cause', async () => {
+  const w = await world(EVENTS);
+  const { hostname: host, port } = new URL(w.source.url);
+  const connection = {
+    dialect: 'postgres',
+    host,
+    port: Number(port),
+    database: w.source.name,
+    user: ROLE.name,
+    password: '${PASSWORD}',
+  };
+  w.configure({ environments: { prod: { connection }, dev: { url: w.target.url } } });
+  w.variables.PASSWORD = 'wrong';
+  await expect(w.copy('event')).rejects.toThrow('Check the user and the password.');
+  w.variables.PASSWORD = ROLE.password;
+  expect(each(await w.copy('event'), 'created')).toEqual({ event: 9 });
+});
+
+const pgbouncer = installed('pgbouncer', 'the tests through a pooler');
+
+test.skipIf(!pgbouncer)(
+  'through PgBouncer in transaction mode, runs at once are exact and leave no setting behind',
+  async () => {
+    const w = await world({ ...EVENTS, target: '' });
+    const folder = serverFolder('pgbouncer');
+    const port = await freePort();
+    writeFileSync(join(folder, 'users'), `"${ROLE.name}" "${ROLE.password}"\n`, { mode: 0o644 });
+    const settings = `[databases]\n* = host=127.0.0.1 port=${new URL(w.source.url).port}\n[pgbouncer]\nlisten_addr = 127.0.0.1
+listen_port = ${port}\nunix_socket_dir =\nauth_type = plain\nauth_file = users\npool_mode = transaction\ndefault_pool_size = 2\n`;
+    writeFileSync(join(folder, 'pgbouncer.ini'), settings, { mode: 0o644 });
+    const pooler = await startProcess(pgbouncer, ['pgbouncer.ini'], {
+      ...UNPRIVILEGED,
+      cwd: folder,
+      ready: /process up/,
+      stopSignal: 'SIGKILL',
+    });
+    onTestFinished(async () => {
+      await pooler.stop();
+      rmSync(folder, { recursive: true });
+    });
+
+    const [source, target] = [w.source, w.target].map(({ url }) => Object.assign(new URL(url), { port }).href);
+    const results = await Promise.all([1, 2, 3].map(() => w.copy('event', { source, target, batchSize: 2 })));
+    expect(results.map((result) => each(result, 'created').event).sort()).toEqual([0, 0, 9]);
+    expect(await w.target.dump('event')).toEqual(await w.source.dump('event'));
+    expect(await runSql(source, 'show extra_float_digits')).toEqual([{ extra_float_digits: '-3' }]);
+  },
+);

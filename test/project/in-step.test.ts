@@ -1,0 +1,47 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import { expect, test } from 'vitest';
+import { ROOT } from '../../sandbox/process.ts';
+import { buildProgram } from '../../src/cli/program.ts';
+import { JOB_SCHEMAS } from '../../src/engine/request.ts';
+import { kebabCase } from '../../src/support/names.ts';
+import { ACTION } from '../support/surfaces.ts';
+import { scratchFolder } from '../support/world.ts';
+
+const fieldsOf = (job) => Object.keys(JOB_SCHEMAS[job].shape);
+
+test('the Action has an input for each field of the request', () => {
+  const fields = new Set(['config', 'token', ...Object.keys(JOB_SCHEMAS).flatMap(fieldsOf)]);
+  expect(Object.keys(ACTION.inputs).sort()).toEqual([...fields].map(kebabCase).sort());
+});
+
+test.each(['copy', 'transfer'])(
+  'data %s has a flag for each field of its request, and the manual names each',
+  (job) => {
+    const data = buildProgram(() => undefined).commands.find((command) => command.name() === 'data');
+    const { options } = data.commands.find((command) => command.name() === job);
+    // A list of ids is for callers that have no files.
+    expect(['job', 'ids', ...options.map((option) => option.attributeName())].sort()).toEqual(fieldsOf(job).sort());
+    const manual = readFileSync(join(ROOT, 'docs', 'cli.md'), 'utf8');
+    expect(options.map(({ long }) => long).filter((flag) => !manual.includes(`\`${flag}`))).toEqual([]);
+  },
+);
+
+test("GitHub's own parser accepts action.yml and the workflows", async () => {
+  // The parser imports JSON in a way that only a bundler accepts.
+  const outfile = join(scratchFolder(), 'parser.cjs');
+  const contents = `export * from '@actions/workflow-parser'; export { parseAction } from '@actions/workflow-parser/actions/action-parser'`;
+  await build({ stdin: { contents, resolveDir: ROOT }, bundle: true, platform: 'node', outfile, logLevel: 'silent' });
+  const { parseAction, parseWorkflow, NoOperationTraceWriter } = await import(outfile);
+  const errors = (parse, name, content = readFileSync(join(ROOT, name), 'utf8')) =>
+    parse({ name, content }, new NoOperationTraceWriter())
+      .context.errors.getErrors()
+      .map(({ message }) => message);
+
+  expect(errors(parseWorkflow, 'broken.yml', 'on: push\njobs: { a: { stepz: [] } }')).not.toEqual([]);
+  expect(errors(parseAction, 'action.yml')).toEqual([]);
+  for (const folder of ['.github/workflows', 'examples/workflows']) {
+    for (const name of readdirSync(join(ROOT, folder))) expect(errors(parseWorkflow, join(folder, name))).toEqual([]);
+  }
+});

@@ -1,0 +1,76 @@
+import { spawn } from 'node:child_process';
+import { cpSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { parse } from 'yaml';
+import { finished, ROOT, startProcess } from '../../sandbox/process.ts';
+import { scratchFolder } from './world.ts';
+
+export const ACTION = parse(readFileSync(join(ROOT, 'action.yml'), 'utf8'));
+
+/** A copy of dist/ with no node_modules anywhere above it. */
+function isolatedCheckout() {
+  const folder = scratchFolder();
+  cpSync(join(ROOT, 'dist'), join(folder, 'dist'), { recursive: true });
+  return folder;
+}
+
+const BASE_ENV = { PATH: process.env.PATH, METADATA_SERVER_DETECTION: 'none' };
+
+/** Starts the Action's bundle the way GitHub's runner does. */
+export async function runAction(project, inputs) {
+  const files = { GITHUB_OUTPUT: project.write('outputs', ''), GITHUB_STEP_SUMMARY: project.write('summary', '') };
+  const given = Object.keys({ ...ACTION.inputs, ...inputs }).map((name) => [
+    `INPUT_${name.toUpperCase()}`,
+    String(inputs[name] ?? ''),
+  ]);
+  const env = {
+    ...BASE_ENV,
+    ...project.variables,
+    ...files,
+    GITHUB_WORKSPACE: project.folder,
+    ...Object.fromEntries(given),
+  };
+  const ended = await finished(
+    spawn(process.execPath, [join(isolatedCheckout(), ACTION.runs.main)], { cwd: project.folder, env }),
+  );
+  const outputs = [...readFileSync(files.GITHUB_OUTPUT, 'utf8').matchAll(/^(\S+)<<(\S+)\n(.*?)\n\2$/gms)];
+  return {
+    ...ended,
+    outputs: Object.fromEntries(outputs.map(([, name, , value]) => [name, value])),
+    summary: readFileSync(files.GITHUB_STEP_SUMMARY, 'utf8'),
+  };
+}
+
+// The framework's own command listens on every interface. This keeps it to a free port on loopback.
+const ON_LOOPBACK = `data:text/javascript,${encodeURIComponent(`
+  import { Server } from 'node:net';
+  const { listen } = Server.prototype;
+  Server.prototype.listen = function () {
+    return listen.call(this, 0, '127.0.0.1', () => console.log('http://127.0.0.1:' + this.address().port));
+  };`)}`;
+
+/** Serves the deployable folder under the real functions-framework. */
+export async function startFunction(project, variables) {
+  const framework = join(ROOT, 'node_modules', '@google-cloud', 'functions-framework', 'build', 'src', 'main.js');
+  const server = await startProcess(process.execPath, ['--import', ON_LOOPBACK, framework, '--target=transfer'], {
+    cwd: join(isolatedCheckout(), 'dist'),
+    env: {
+      ...BASE_ENV,
+      ...project.variables,
+      ROWFERRY_CONFIG_FILE: join(project.folder, 'rowferry.yml'),
+      ...variables,
+    },
+    ready: /http:\S+(?=\n)/,
+  });
+  onTestFinished(server.stop);
+  return async (body, options = {}) => {
+    const headers = {
+      'content-type': 'application/json',
+      authorization: `Bearer ${variables.ROWFERRY_API_TOKEN}`,
+      ...options.headers,
+    };
+    const response = await fetch(server.line, { method: 'POST', body: JSON.stringify(body), ...options, headers });
+    return { status: response.status, body: await response.json() };
+  };
+}

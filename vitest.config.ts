@@ -1,0 +1,14 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    include: ['test/**/*.test.ts'],
+    globalSetup: 'test/support/servers.ts',
+    // These only catch a hang. Speed is for the benchmark to judge.
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    // No result may depend on the zone of the process, so it is an odd one.
+    env: { TZ: 'Pacific/Chatham', METADATA_SERVER_DETECTION: 'none' },
+    maxWorkers: 3,
+  },
+});
