@@ -43,7 +43,7 @@ Examples:
   rowferry data transfer -s prod -t dev --limit 20 --copy-files
   rowferry data copy -s prod -t dev --entity orders --filter status:eq:paid
 
-Exit codes: 0 done, 1 failed, 2 refused with nothing written, 3 partly written.`);return dt(t,u),t}h(Tt,"buildProgram");async function mt(u){let t=0,e=u.some((n,s)=>n==="--json"||n==="--output=json"||n==="--output"&&u[s+1]==="json"),i=Tt(async n=>{let{config:s,yes:r,headless:o}=i.opts(),c={config:s,json:e,yes:!!(r||o)},{runCommand:p}=await import("./chunks/run-command-TH2GEH3I.js");t=await p(n,c)});try{return await i.parseAsync(u,{from:"user"}),t}catch(n){if(n instanceof M&&n.exitCode===0)return 0;let s=n instanceof M?Pt(n):n,r=B(s);return e?process.stdout.write(`${JSON.stringify(r)}
+Exit codes: 0 done, 1 failed, 2 refused with nothing written, 3 partly written.`);return dt(t,u),t}h(Tt,"buildProgram");async function mt(u){let t=0,e=u.some((n,s)=>n==="--json"||n==="--output=json"||n==="--output"&&u[s+1]==="json"),i=Tt(async n=>{let{config:s,yes:r,headless:o}=i.opts(),c={config:s,json:e,yes:!!(r||o)},{runCommand:p}=await import("./chunks/run-command-FRRZFLUB.js");t=await p(n,c)});try{return await i.parseAsync(u,{from:"user"}),t}catch(n){if(n instanceof M&&n.exitCode===0)return 0;let s=n instanceof M?Pt(n):n,r=B(s);return e?process.stdout.write(`${JSON.stringify(r)}
 `):process.stderr.write(`Error: ${K(r.error)}
 `),J(s)}}h(mt,"runCli");function Pt({code:u,message:t}){if(u==="commander.help")return new E("Name a command.");let e=t.replace(/^error: /,"").replace(`
 `," ");return new E(`${e}${/[.)]$/.test(e)?"":"."} See --help.`)}h(Pt,"usageError");process.noDeprecation=!0;for(let u of[process.stdout,process.stderr])u.on("error",()=>{});process.exitCode=await mt(process.argv.slice(2));

@@ -56,7 +56,7 @@ export function resolveEnvironment(project: Project, nameOrUrl: string, field: s
   }
   if (!looksLikeUrl(nameOrUrl)) {
     const help = project.configPath
-      ? suggest(nameOrUrl, Object.keys(project.config.environments ?? {}))
+      ? suggest(nameOrUrl, Object.keys(project.config.environments ?? {})) || `${project.configPath} has none.`
       : 'No rowferry.yml was found here or above. Pass --config PATH, or a connection URL in place of the name.';
     throw new RequestError(`The ${field} "${nameOrUrl}" is not a configured environment. ${help}`.trim(), field);
   }

@@ -13,6 +13,9 @@ export function parseConfig(text: string, fileName: string): ConfigFile {
 
   const [syntaxError] = [...document.errors, ...document.warnings];
   if (syntaxError) {
+    const pasted = /^\s*```|[\u00A0\u200B]/m.exec(text);
+    if (pasted)
+      throw errorAt(pasted.index, 'it holds a Markdown fence or an invisible space, as pasted text may. Remove it.');
     const cause = syntaxError.message.replace(/: .*/s, '');
     throw errorAt(syntaxError.pos[0], `${cause}. Indent with spaces, and quote values that hold special characters.`);
   }
