@@ -6,7 +6,7 @@ branding:
 
 inputs:
   job:
-    description: "What to run: copy or transfer."
+    description: "What to run: copy, transfer or tables."
     required: true
   config:
     description: Path of the configuration file. By default, rowferry.yml in the workspace.
@@ -39,7 +39,7 @@ inputs:
   update:
     description: Set to true to patch rows that differ, where the model allows it.
   batch-size:
-    description: The most rows in one transaction. The default is 5000.
+    description: The most rows in one transaction (default 5000), or for the job tables in one INSERT (default 1000).
   copy-files:
     description: Set to true to copy the GCS objects that the rows point to.
   target-gcs-bucket:
@@ -48,6 +48,26 @@ inputs:
     description: Set to true to fail the step if an object cannot be copied.
   file-concurrency:
     description: How many objects are copied at once. The default is 64.
+  tables:
+    description: For the job tables, the names or patterns to copy, with commas or one on each line. By default, all.
+  exclude:
+    description: Tables to leave out, written like tables.
+  on-conflict:
+    description: What to do with a row whose key exists. One of fail (the default), skip, update and replace.
+  truncate:
+    description: Set to true to empty the target's tables first.
+  cascade:
+    description: Set to true to delete rows of other tables that would be orphaned.
+  atomic:
+    description: Set to true to load all tables in one transaction.
+  no-fk:
+    description: Set to true to keep the target's foreign keys and triggers on while loading.
+  no-identity:
+    description: Set to true to let the target number the rows. References follow.
+  no-same-server:
+    description: Set to true to send rows through rowferry even within one server.
+  parallel:
+    description: How many tables are loaded at once. The default is 4.
   dry-run:
     description: Set to true to show the plan and write nothing.
   verbose:
@@ -74,6 +94,10 @@ outputs:
     description: How many objects were copied.
   files-failed:
     description: How many objects could not be copied.
+  rows-transferred:
+    description: For the job tables, how many rows were written.
+  rows-skipped:
+    description: For the job tables, how many rows were skipped as conflicts.
 
 runs:
   using: node24

@@ -27,7 +27,7 @@ export async function deepTransfer(): Promise<void> {
       const digests = TABLES.map(
         (table) => `select count(*), md5(string_agg(md5(t::text), '' order by id)) from ${table} t`,
       );
-      const content = await runSql(dev, digests.join(' union all '));
+      const content = await runSql(dev, digests.join(' union all ').concat(' order by 1, 2'));
       expected ??= content;
       assert.deepEqual(content, expected, 'Every run must leave the same rows.');
       return sample;

@@ -1,10 +1,21 @@
 // Usage: npm run bench [-- NAME...]. It measures the committed dist/, on servers that it starts and removes.
+
 import { cpus } from 'node:os';
 import { deepTransfer } from './deep-transfer.ts';
 import { fileCopies } from './file-copies.ts';
 import { ROUNDS } from './measure.ts';
+import { memory } from './memory.ts';
+import { mysqlToMysql, mysqlToPostgres, postgresToMysql, postgresToPostgres } from './tables.ts';
 
-const BENCHMARKS: Record<string, () => Promise<void>> = { deep: deepTransfer, files: fileCopies };
+const BENCHMARKS: Record<string, () => Promise<void>> = {
+  deep: deepTransfer,
+  files: fileCopies,
+  'pg-pg': postgresToPostgres,
+  'mysql-pg': mysqlToPostgres,
+  'mysql-mysql': mysqlToMysql,
+  'pg-mysql': postgresToMysql,
+  memory,
+};
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 console.log(

@@ -9,16 +9,22 @@ export interface PostgresOptions {
   settings?: Record<string, string>;
   /** Files to put in the data folder, such as a certificate. */
   files?: Record<string, string>;
+  /** The `bin` folder of an installed version, to use in place of the embedded one. */
+  bin?: string | undefined;
 }
 
 export interface PostgresServer extends Server {
   socketFolder: string;
 }
 
-/** Starts a new PostgreSQL cluster. ROWFERRY_TEST_POSTGRES_BIN names another version's `bin` folder to use. */
-export async function startPostgres({ settings = {}, files = {} }: PostgresOptions = {}): Promise<PostgresServer> {
+/** Starts a new PostgreSQL cluster. */
+export async function startPostgres({
+  settings = {},
+  files = {},
+  bin: installed = process.env.ROWFERRY_TEST_POSTGRES_BIN,
+}: PostgresOptions = {}): Promise<PostgresServer> {
   const folder = serverFolder('postgres');
-  const bin = process.env.ROWFERRY_TEST_POSTGRES_BIN || (await installBinaries(folder));
+  const bin = installed || (await installBinaries(folder));
   const data = join(folder, 'data');
   const options = { ...UNPRIVILEGED, cwd: folder, env: { PATH: process.env.PATH, LC_ALL: 'C' } };
   const write = (path: string, content: string) => {

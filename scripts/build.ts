@@ -33,8 +33,10 @@ async function bundle(): Promise<Map<string, Uint8Array>> {
     target: 'node20',
     minify: true,
     keepNames: true,
-    // Bundled CommonJS packages still require Node's own modules.
-    banner: { js: "import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);" },
+    // Bundled CommonJS packages still require Node's own modules, and SQLite's finds its .wasm file beside itself.
+    banner: {
+      js: "import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;",
+    },
     plugins: [slimManifest],
     write: false,
   });
@@ -48,6 +50,8 @@ async function bundle(): Promise<Map<string, Uint8Array>> {
     dependencies: { [FRAMEWORK]: manifest.devDependencies[FRAMEWORK] },
   };
   const files = new Map(outputFiles.map(({ path, contents }) => [path, contents]));
+  const wasm = 'node-sqlite3-wasm.wasm';
+  files.set(join(dist, 'chunks', wasm), readFileSync(join(root, 'node_modules', 'node-sqlite3-wasm', 'dist', wasm)));
   return files.set(join(dist, 'package.json'), Buffer.from(`${JSON.stringify(deployable, null, 2)}\n`));
 }
 

@@ -11,11 +11,30 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-24.04
-    timeout-minutes: 30
+    timeout-minutes: 45
     strategy:
       fail-fast: false
       matrix:
         node: [20, 24]
+    services:
+      mysql:
+        image: mysql:8.4
+        env:
+          MYSQL_ROOT_PASSWORD: throwaway
+        ports: ['33060:3306']
+        options: --health-cmd "mysqladmin ping -h 127.0.0.1" --health-interval 5s --health-retries 30
+      mssql:
+        image: mcr.microsoft.com/mssql/server:2022-latest
+        env:
+          ACCEPT_EULA: 'Y'
+          MSSQL_SA_PASSWORD: Throwaway-2022
+        ports: ['14330:1433']
+        options: >-
+          --health-cmd "/opt/mssql-tools18/bin/sqlcmd -C -U sa -P Throwaway-2022 -Q 'select 1'"
+          --health-interval 5s --health-retries 30
+    env:
+      ROWFERRY_TEST_MYSQL_URL: mysql://root:throwaway@127.0.0.1:33060/
+      ROWFERRY_TEST_MSSQL_URL: mssql://sa:Throwaway-2022@127.0.0.1:14330/master
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-node@v5

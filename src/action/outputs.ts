@@ -1,8 +1,8 @@
 import * as core from '@actions/core';
-import type { JobResult, RecordsPlanView } from '../engine/result.ts';
+import type { JobResult, PlanView } from '../engine/result.ts';
 import type { Failure } from '../report/failure.ts';
+import { listGrids, outcomeLine, planGrid, resultGrids, totals } from '../report/job.ts';
 import { markdownGrid, markdownList, markdownText, withinSize } from '../report/markdown.ts';
-import { detailGrids, outcomeLine, planGrid, shortfallGrid, totals } from '../report/records.ts';
 import { kebabCase } from '../support/names.ts';
 
 // GitHub allows 1 MB of outputs, counted in UTF-16, and drops a summary of more than 1 MiB.
@@ -10,18 +10,18 @@ const MOST_RESULT_CHARACTERS = 400_000;
 const MOST_SUMMARY_BYTES = 1_000_000;
 const MOST_LIST_ITEMS = 200;
 
-export async function publishResult(result: JobResult, plan: RecordsPlanView | undefined): Promise<void> {
+export async function publishResult(result: JobResult, plan: PlanView | undefined): Promise<void> {
   core.setOutput('result', resultOutput(result));
   core.setOutput('status', result.status);
   for (const [name, count] of Object.entries(totals(result))) core.setOutput(kebabCase(name), count);
 
-  const grids = [...(plan ? [planGrid(plan)] : []), ...(result.success ? [] : [shortfallGrid(result)])];
+  const grids = [...(plan ? [planGrid(plan)] : []), ...resultGrids(result)];
   await writeSummary([
     ...grids.map((grid) => markdownGrid(grid, Number.POSITIVE_INFINITY)),
     markdownText(outcomeLine(result)),
     ...(result.error ? [markdownList('Errors', result.error.split('\n'))] : []),
     ...(result.warnings.length > 0 ? [markdownList('Warnings', result.warnings)] : []),
-    ...detailGrids(result).map((grid) => markdownGrid(grid, MOST_LIST_ITEMS)),
+    ...listGrids(result).map((grid) => markdownGrid(grid, MOST_LIST_ITEMS)),
   ]);
 }
 
@@ -36,7 +36,7 @@ function resultOutput(result: JobResult): string {
   let json = JSON.stringify(result);
   for (let most = MOST_LIST_ITEMS; json.length > MOST_RESULT_CHARACTERS && most >= 1; most = Math.floor(most / 10)) {
     const shorten = (key: string, value: unknown) =>
-      Array.isArray(value) && key !== 'entities' ? value.slice(0, most) : value;
+      Array.isArray(value) && key !== 'entities' && key !== 'tables' ? value.slice(0, most) : value;
     json = JSON.stringify({ ...result, truncated: true }, shorten);
   }
   return json;

@@ -1,15 +1,12 @@
 import type { Command } from 'commander';
-import type { RunCommand } from './program.ts';
-
-const repeatable = (value: string, earlier: string[] = []) => [...earlier, value];
-/** What is not a number stays text, for the request schema to name. */
-const number = (value: string) => (/^-?[\d.]+$/.test(value) ? Number(value) : value);
+import { number, repeatable, withWritingFlags } from './flags.ts';
+import type { Handlers } from './program.ts';
 
 const FILTER_HELP = `
 Filters are key:operator:value. A key is a column or a JSON path.
 Operators: eq ne gt gte lt lte in nin like null`;
 
-export function addDataCommands(program: Command, run: RunCommand): void {
+export function addDataCommands(program: Command, { run }: Handlers): void {
   const data = program.command('data').description('move chosen records, with the rows that they depend on');
 
   withRecordFlags(data.command('copy'), 'the entity or table to copy (required)')
@@ -41,7 +38,7 @@ Examples:
 }
 
 function withRecordFlags(command: Command, entityHelp: string): Command {
-  return command
+  command
     .option('-s, --source <environment>', 'environment or URL to read (required)')
     .option('-t, --target <environment>', 'environment or URL to write (required)')
     .option('--entity <name>', entityHelp)
@@ -58,7 +55,6 @@ function withRecordFlags(command: Command, entityHelp: string): Command {
     .option('--target-gcs-bucket <name>', 'copy every object into this bucket')
     .option('--strict-files', 'exit 3 if an object cannot be copied')
     .option('--file-concurrency <count>', 'objects copied at once (default: 64)', number)
-    .option('--dry-run', 'show the plan and write nothing')
-    .option('-v, --verbose', 'list every record and file')
-    .option('--allow-protected', 'write to a protected environment');
+    .option('-v, --verbose', 'list every record and file');
+  return withWritingFlags(command);
 }

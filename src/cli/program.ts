@@ -4,12 +4,17 @@ import { exitCodeOfError, failureOf } from '../report/failure.ts';
 import { printableLines } from '../report/printable.ts';
 import { RequestError } from '../support/errors.ts';
 import { addDataCommands } from './data-commands.ts';
+import { addDbCommands } from './db-commands.ts';
 import type { GlobalFlags } from './run-command.ts';
 
-/** Takes a job's request as the flags give it. */
-export type RunCommand = (fields: Record<string, unknown>) => Promise<void>;
+/** What the commands do. They are apart from the parser so that the engine loads only when one runs. */
+export interface Handlers {
+  /** Takes a job's request as the flags give it. */
+  run(fields: Record<string, unknown>): Promise<void>;
+  use(name: string): Promise<void>;
+}
 
-export function buildProgram(run: RunCommand): Command {
+export function buildProgram(handlers: Handlers): Command {
   const program = new Command('rowferry')
     .description(manifest.description)
     .version(manifest.version)
@@ -27,10 +32,17 @@ export function buildProgram(run: RunCommand): Command {
 Examples:
   rowferry data transfer -s prod -t dev --limit 20 --copy-files
   rowferry data copy -s prod -t dev --entity orders --filter status:eq:paid
+  rowferry db transfer staging --to local --truncate
 
 Exit codes: 0 done, 1 failed, 2 refused with nothing written, 3 partly written.`,
     );
-  addDataCommands(program, run);
+  addDataCommands(program, handlers);
+  addDbCommands(program, handlers);
+  program
+    .command('use')
+    .description('choose the environment that db commands read by default')
+    .argument('<name>')
+    .action(handlers.use);
   return program;
 }
 
@@ -41,12 +53,15 @@ export async function runCli(argv: readonly string[]): Promise<number> {
   const json = argv.some(
     (arg, at) => arg === '--json' || arg === '--output=json' || (arg === '--output' && argv[at + 1] === 'json'),
   );
-  const program = buildProgram(async (fields) => {
+  const globalFlags = (): GlobalFlags => {
     const { config, yes, headless } = program.opts<{ config?: string; yes?: boolean; headless?: boolean }>();
-    const flags: GlobalFlags = { config, json, yes: Boolean(yes || headless) };
-    // The engine loads only now, so that --help and --version are quick.
-    const { runCommand } = await import('./run-command.ts');
-    exitCode = await runCommand(fields, flags);
+    return { config, json, yes: Boolean(yes || headless) };
+  };
+  const program = buildProgram({
+    async run(fields) {
+      exitCode = await (await import('./run-command.ts')).runCommand(fields, globalFlags());
+    },
+    use: async (name) => (await import('./use-command.ts')).useEnvironment(name, globalFlags()),
   });
   try {
     await program.parseAsync(argv, { from: 'user' });

@@ -1,10 +1,12 @@
+import { activeEnvironment } from '../config/active.ts';
 import { loadProject } from '../config/project.ts';
 import { parseRequest } from '../engine/request.ts';
 import { runJob } from '../engine/run-job.ts';
 import { exitCodeOfResult } from '../report/failure.ts';
 import { Narrator } from '../report/narrator.ts';
 import { printable, printableLines } from '../report/printable.ts';
-import { progressBar, progressLines } from '../report/progress.ts';
+import { progressBars, progressLines } from '../report/progress.ts';
+import { RequestError } from '../support/errors.ts';
 import { interruptionSignal } from '../support/interruption.ts';
 import { kebabCase } from '../support/names.ts';
 import { confirm } from './confirm.ts';
@@ -20,14 +22,20 @@ const toStderr = (text: string) => void process.stderr.write(`${text}\n`);
 
 /** Runs a job, shows it, and returns the exit code. */
 export async function runCommand(fields: Record<string, unknown>, { config, json, yes }: GlobalFlags): Promise<number> {
-  const request = parseRequest(fields, (field) => `--${kebabCase(field)}`);
   const project = await loadProject({ cwd: process.cwd(), variables: process.env, configPath: config });
+  const isDb = fields.job === 'tables';
+  const source = fields.source ?? (isDb ? activeEnvironment(project) : undefined);
+  if (isDb && !source)
+    throw new RequestError('Name the source, or choose one with "rowferry use NAME" or ROWFERRY_CONFIG.', 'source');
+  const request = parseRequest({ ...fields, source }, (field) =>
+    isDb && field === 'target' ? '--to' : `--${kebabCase(field)}`,
+  );
   const signal = interruptionSignal();
 
   // With JSON on standard output, a person who is asked still needs to see the plan.
   const quiet = json && (yes || request.dryRun);
   const progress =
-    process.stderr.isTTY && process.env.TERM !== 'dumb' ? progressBar(process.stderr) : progressLines(toStderr);
+    process.stderr.isTTY && process.env.TERM !== 'dumb' ? progressBars(process.stderr) : progressLines(toStderr);
   const narrator = new Narrator({
     report: json ? toStderr : toStdout,
     status: toStderr,

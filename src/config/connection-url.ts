@@ -16,6 +16,17 @@ const LOCATION = /^(?:\[([0-9a-f:.]+)\]|([^:/?@,\s]*))(?::(\d*))?(?:\/([^?@]*))?
 
 /** Unlike the standard parser, this takes a password that holds @ / ? or # as it is. Undefined if malformed. */
 export function parseConnectionUrl(url: string): ConnectionUrl | undefined {
+  const [, file] = /^sqlite:(?:\/\/)?(.+)$/is.exec(url.trim()) ?? [];
+  if (file)
+    return {
+      scheme: 'sqlite',
+      user: undefined,
+      password: undefined,
+      host: undefined,
+      port: undefined,
+      database: file,
+      parameters: new Map(),
+    };
   const [, scheme, rest] = /^([a-z][a-z0-9+]*):\/\/(.*)$/is.exec(url.trim()) ?? [];
   if (scheme === undefined || rest === undefined) return undefined;
 
@@ -38,9 +49,9 @@ export function parseConnectionUrl(url: string): ConnectionUrl | undefined {
     scheme: scheme.toLowerCase(),
     user: parameters.get('user') ?? decode(user),
     password: parameters.get('password') ?? decode(password),
-    host: parameters.get('host') ?? address ?? decode(host),
+    host: parameters.get('host') ?? parameters.get('socket') ?? parameters.get('socketpath') ?? address ?? decode(host),
     port: parameters.get('port') ?? (port || undefined),
-    database: parameters.get('dbname') ?? decode(database),
+    database: parameters.get('dbname') ?? parameters.get('database') ?? decode(database),
     parameters,
   };
 }

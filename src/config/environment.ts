@@ -1,3 +1,5 @@
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { ConfigError, RequestError } from '../support/errors.ts';
 import { suggest } from '../support/names.ts';
 import { type ConnectionUrl, looksLikeUrl, parseConnectionUrl } from './connection-url.ts';
@@ -5,18 +7,26 @@ import type { Project } from './project.ts';
 import type { EnvironmentConfig } from './schema.ts';
 import { type TlsSettings, tlsSettings } from './tls.ts';
 
-export type DialectName = 'postgres';
+export type DialectName = 'postgres' | 'mysql' | 'mssql' | 'sqlite';
 
-const DIALECTS = new Map<string, { dialect: DialectName; port: number }>([
-  ['postgres', { dialect: 'postgres', port: 5432 }],
-  ['postgresql', { dialect: 'postgres', port: 5432 }],
+const DIALECTS = new Map<string, DialectName>([
+  ['postgres', 'postgres'],
+  ['postgresql', 'postgres'],
+  ['mysql', 'mysql'],
+  ['mariadb', 'mysql'],
+  ['mssql', 'mssql'],
+  ['sqlserver', 'mssql'],
+  ['sqlite', 'sqlite'],
 ]);
+const DEFAULT_SCHEMAS: Partial<Record<DialectName, string>> = { postgres: 'public', mssql: 'dbo' };
+const PORTS = { postgres: 5432, mysql: 3306, mssql: 1433, sqlite: 0 };
 
 export interface ConnectionSettings {
   dialect: DialectName;
   /** A host name, an address, or the path of a Unix socket. */
   host: string;
   port: number;
+  /** For SQLite, the file's whole path. */
   database: string | undefined;
   user: string | undefined;
   password: string | undefined;
@@ -49,22 +59,32 @@ export function resolveEnvironment(project: Project, nameOrUrl: string, field: s
     return {
       name: nameOrUrl,
       label: nameOrUrl,
-      connection: connectionSettings(filled, project, (problem) => new ConfigError(`${place}: the ${problem}`)),
+      connection: connectionSettings(filled, project.root, (problem) => new ConfigError(`${place}: the ${problem}`)),
       protected: filled.protected ?? false,
       buckets: new Map(Object.entries(filled.buckets ?? {})),
     };
   }
-  if (!looksLikeUrl(nameOrUrl)) {
-    const help = project.configPath
-      ? suggest(nameOrUrl, Object.keys(project.config.environments ?? {})) || `${project.configPath} has none.`
-      : 'No rowferry.yml was found here or above. Pass --config PATH, or a connection URL in place of the name.';
-    throw new RequestError(`The ${field} "${nameOrUrl}" is not a configured environment. ${help}`.trim(), field);
-  }
+  if (!looksLikeUrl(nameOrUrl)) throw unknownEnvironment(project, nameOrUrl, field);
   const toError = (problem: string) => new RequestError(`The ${field} ${problem}`, field);
-  const connection = connectionSettings({ url: nameOrUrl }, project, toError);
+  const connection = connectionSettings({ url: nameOrUrl }, project.cwd, toError);
   const { dialect, host, port, database = '' } = connection;
-  const label = `${dialect}://${host}:${port}/${database}`;
+  const label = dialect === 'sqlite' ? nameOrUrl : `${dialect}://${host}:${port}/${database}`;
   return { name: undefined, label, connection, protected: false, buckets: new Map() };
+}
+
+export function unknownEnvironment({ config, configPath }: Project, name: string, field: string): RequestError {
+  const help = configPath
+    ? suggest(name, Object.keys(config.environments ?? {})) || `${configPath} has none.`
+    : 'No rowferry.yml was found here or above. Pass --config PATH, or a connection URL in place of the name.';
+  return new RequestError(`The ${field} "${name}" is not a configured environment. ${help}`, field);
+}
+
+/** Whether two environments are one SQLite file, by whatever path or link. */
+export function isSameFile(...environments: [Environment, Environment]): boolean {
+  const [a, b] = environments.map(({ connection: { dialect, database = '' } }) =>
+    dialect === 'sqlite' ? statSync(database, { bigint: true, throwIfNoEntry: false }) : undefined,
+  );
+  return a !== undefined && a.dev === b?.dev && a.ino === b.ino;
 }
 
 /** The protected environment that this one is, or shares its address with. */
@@ -72,12 +92,13 @@ export function protectedAs(project: Project, environment: Environment): string 
   if (environment.protected) return environment.label;
   const address = ({ dialect, host, port, database, user, schema }: ConnectionSettings) => {
     const machine = /^(localhost|127\.0\.0\.1|::1)$/i.test(host) ? 'localhost' : host.toLowerCase();
-    return JSON.stringify([dialect, machine, port, database ?? user, schema ?? 'public']);
+    return JSON.stringify([dialect, machine, port, database ?? user, schema ?? DEFAULT_SCHEMAS[dialect] ?? database]);
   };
   return Object.keys(project.config.environments ?? {}).find((name) => {
     if (!environmentConfig(project, name)?.protected) return false;
     try {
-      return address(resolveEnvironment(project, name, 'target').connection) === address(environment.connection);
+      const other = resolveEnvironment(project, name, 'target');
+      return address(other.connection) === address(environment.connection) || isSameFile(other, environment);
     } catch (error) {
       // An environment that this run does not use need not have its variables set.
       if (error instanceof ConfigError) return false;
@@ -86,34 +107,49 @@ export function protectedAs(project: Project, environment: Environment): string 
   });
 }
 
+/** Paths start from `folder`. */
 function connectionSettings(
   config: EnvironmentConfig,
-  project: Project,
+  folder: string,
   toError: (problem: string) => Error,
 ): ConnectionSettings {
   const url = config.connection ? fieldsAsUrl(config.connection) : parseConnectionUrl(config.url ?? '');
   // The text is never quoted: in a malformed URL there is no telling which part is the password.
-  if (!url) throw toError('URL is malformed. Write it as postgres://user:password@host:port/database.');
-  const known = DIALECTS.get(url.scheme);
-  if (!known) throw toError(`dialect "${url.scheme}" is not supported. ${suggest(url.scheme, [...DIALECTS.keys()])}`);
-  const port = Number(url.port ?? known.port);
+  if (!url)
+    throw toError('URL is malformed. Write it as dialect://user:password@host:port/database, or as sqlite:PATH.');
+  const dialect = DIALECTS.get(url.scheme);
+  if (!dialect) throw toError(`dialect "${url.scheme}" is not supported. ${suggest(url.scheme, [...DIALECTS.keys()])}`);
+  if (dialect === 'sqlite') {
+    const database = resolve(folder, url.database ?? '');
+    return {
+      dialect,
+      host: '',
+      port: 0,
+      database,
+      user: undefined,
+      password: undefined,
+      schema: undefined,
+      tls: undefined,
+    };
+  }
+  const port = Number(url.port ?? PORTS[dialect]);
   if (!Number.isInteger(port) || port < 1 || port > 65535) throw toError('port must be a number from 1 to 65535.');
   const host = url.host ?? 'localhost';
   const ssl = config.connection?.ssl ?? config.ssl;
   return {
-    dialect: known.dialect,
+    dialect,
     host,
     port,
     database: url.database,
     user: url.user,
     password: url.password,
     schema: config.schema ?? url.parameters.get('schema'),
-    tls: host.startsWith('/') ? undefined : tlsSettings(ssl, url.parameters, project.root),
+    tls: host.startsWith('/') ? undefined : tlsSettings(ssl, url.parameters, folder),
   };
 }
 
 function fieldsAsUrl(fields: NonNullable<EnvironmentConfig['connection']>): ConnectionUrl {
-  const { dialect = 'postgres', host, port, database, user, password } = fields;
+  const { dialect = 'postgres', host, port, filename, database = filename, user, password } = fields;
   return { scheme: dialect, host, port: port?.toString(), database, user, password, parameters: new Map() };
 }
 

@@ -19,16 +19,19 @@ const ssl = z.union(
   'must be true, false or a mapping',
 );
 
-const connection = z.strictObject({
-  dialect: name.optional(),
-  host: name.optional(),
-  port: scalar.optional(),
-  database: name,
-  user: name.optional(),
-  // YAML would read 007 as 7 and 1e3 as 1000.
-  password: z.string('must be text: put it in quotes').optional(),
-  ssl: ssl.optional(),
-});
+const connection = z
+  .strictObject({
+    dialect: name.optional(),
+    host: name.optional(),
+    port: scalar.optional(),
+    database: name.optional(),
+    filename: name.optional(),
+    user: name.optional(),
+    // YAML would read 007 as 7 and 1e3 as 1000.
+    password: z.string('must be text: put it in quotes').optional(),
+    ssl: ssl.optional(),
+  })
+  .refine((value) => value.database ?? value.filename, 'needs a database, or for SQLite a filename');
 
 const environment = z
   .strictObject({

@@ -5,6 +5,10 @@ export interface Catalog {
   defaultSchema: string;
   role: string;
   readOnly: boolean;
+  /** The server cuts longer names to this many bytes. */
+  nameBytes?: number;
+  /** Set when reads cannot come from one snapshot: why, and what to do. */
+  noSnapshot?: string | undefined;
   /** Sorted by name. A partitioned table is listed, and its partitions are not. */
   tables: Table[];
 }
@@ -19,8 +23,19 @@ export interface Table {
   /** Other sets of columns that are unique over the whole table. */
   uniqueKeys: Column[][];
   foreignKeys: ForeignKey[];
+  /** The foreign keys that point at this table. */
+  referencedBy: ForeignKey[];
+  /** From the server's statistics, so it may be far off. */
+  estimatedRows: number;
+  /** It belongs to an extension or to another database, so "every table" does not include it. */
+  external: boolean;
   partitioned: boolean;
+  /** False if a write to it cannot be rolled back. */
+  transactional: boolean;
   hasTriggers: boolean;
+  canDelete: boolean;
+  /** The role may switch off its triggers and change its constraints. */
+  canAlter: boolean;
   /** Row-level security applies to this role, so it may see only part of the table. */
   rowSecurity: boolean;
 }
@@ -31,18 +46,21 @@ export interface Column {
   nullable: boolean;
   /** The server supplies a value when an insert leaves the column out. */
   hasDefault: boolean;
+  /** That value's expression, in a dialect whose UPDATE has no DEFAULT. */
+  defaultSql?: string | undefined;
   /** The server computes it, so it is never written. */
   generated: boolean;
   /** It takes a value on insert only. */
   immutable: boolean;
-  sequence?: Sequence;
+  /** What numbers new rows: an identity, an auto-increment, or a sequence in the default. */
+  sequence?: Sequence | undefined;
   canRead: boolean;
   canInsert: boolean;
   canUpdate: boolean;
 }
 
 export interface Sequence {
-  /** Quoted and qualified as needed, so it can stand in SQL. */
+  /** Quoted and qualified as needed, so it can stand in SQL. Empty for a counter that follows inserts by itself. */
   name: string;
   increment: bigint;
   /** The last value that it can give. */
@@ -54,9 +72,17 @@ export interface Sequence {
 
 export interface ForeignKey {
   name: string;
+  table: Table;
   columns: Column[];
   parent: Table;
   parentColumns: Column[];
+  /** False if the server lets rows that are already there break it. */
+  validated: boolean;
+}
+
+/** The counter of a column whose server keeps it past every inserted value. */
+export function selfAdvancing(increment = 1n): Sequence {
+  return { name: '', increment, limit: 2n ** 64n, canRead: true, canDraw: true, canSet: true };
 }
 
 /** The columns that identify a row: the primary key, or else a unique key with no NULLs. Empty if there is neither. */

@@ -1,18 +1,30 @@
 import type { JsonPath } from '../values/json-text.ts';
 import type { Blocks, RowBlock } from '../values/row-block.ts';
 import type { Row } from '../values/types.ts';
-import type { Catalog, Column, Table } from './catalog.ts';
+import type { Catalog, Column, ForeignKey, Table } from './catalog.ts';
 
 /** One connection. The engine does all its database work through this, and never asks which dialect it is. */
 export interface Database {
   /** The environment's name, for messages. */
   readonly label: string;
+  /** Whether several connections can write at once. */
+  readonly writesInParallel: boolean;
 
-  /** Runs `work` in one read-only snapshot. Every reading method must be called inside a transaction. */
+  /** Runs `work` in one read-only snapshot. Every other method needs a transaction, unless it says otherwise. */
   reading<T>(work: () => Promise<T>): Promise<T>;
+  /** How many more connections `readingTogether` needs in order to give this many readers. No transaction. */
+  helpersToRead(readers: number): number;
+  /** Like `reading`, with a reader for this connection and for each helper that can be given the same snapshot. */
+  readingTogether<T>(
+    helpers: readonly Database[],
+    tables: readonly Table[],
+    work: (readers: Reader[]) => Promise<T>,
+  ): Promise<T>;
   /** Runs `work` in one transaction, which is rolled back if `work` throws. */
-  writing<T>(work: () => Promise<T>): Promise<T>;
-  /** Takes the lock that makes runs into this database take turns. It is held until the connection closes. */
+  writing<T>(work: () => Promise<T>, options?: WriteOptions): Promise<T>;
+  /** If `work` throws, only its own writes are undone. */
+  attempt<T>(work: () => Promise<T>): Promise<T>;
+  /** Takes the lock that makes runs into this database take turns, until the connection closes. No transaction. */
   tryLock(): Promise<boolean>;
   /** Throws if the connection, and so any lock that it held, is gone. */
   assertOpen(): void;
@@ -22,24 +34,88 @@ export interface Database {
   readCatalog(): Promise<Catalog>;
   /** Whether a schema and table name mean the same table on both connections. */
   isSameDatabase(other: Database): Promise<boolean>;
+  /** Whether loads here can read the source's tables themselves, and if so, whether that blocks the source's writers. */
+  reachOf(source: Database): Promise<'none' | 'snapshot' | 'locking'>;
+  /** What `unchecked` would switch off for this role. */
+  uncheckable(): Promise<{ foreignKeys: boolean; triggers: boolean }>;
+
   select(query: RowQuery): AsyncIterable<RowBlock>;
+  /** Counts the rows of each table, and stops at `most`. */
+  countUpTo(tables: readonly Table[], most: number): Promise<number[]>;
+  count(scope: RowScope): Promise<number>;
   /** The highest value that an integer column holds, or that its sequence has given out. */
   highestValue(table: Table, column: Column): Promise<bigint>;
 
-  /** Returns how many rows were stored. The rows of a table that references itself may come in any order. */
+  /** Returns how many rows were stored. */
   insert(load: Load): Promise<number>;
-  /** Inserts into tables whose foreign keys form a cycle. */
-  insertCycle(loads: readonly Load[]): Promise<number[]>;
-  /** Sets the other columns of the rows that `key` identifies. Returns how many rows were found. */
-  update(load: Load, key: readonly Column[]): Promise<number>;
-  /** Moves the column's sequence past `value`, and never back. False if the role may not. */
-  advanceSequence(table: Table, column: Column, value: bigint): Promise<boolean>;
+  /** Keeps rows on the server until the transaction ends. `key` may be empty. */
+  stage(load: Load, key: readonly Column[]): Promise<Stage>;
+  /** The tables' foreign keys may form a cycle. With `onlyNew`, rows whose keys exist are left out. */
+  insertStaged(stages: readonly Stage[], onlyNew: boolean): Promise<number[]>;
+  /** Gives existing rows the staged values, and the `reset` columns their defaults. Returns how many were found. */
+  updateStaged(stage: Stage, reset: readonly Column[]): Promise<number>;
+  /** The staged keys that the table lacks, or that stand in the stage more than once. */
+  stagedKeys(stage: Stage, which: 'new' | 'repeated', limit: number): Promise<Row[]>;
+  /** Scopes list children first, and their tables may form a cycle. */
+  delete(scopes: readonly RowScope[]): Promise<void>;
+  /** Takes out of a load's way what the role may. Returns how to put it back, which a rollback also does. */
+  suspend(suspension: Suspension): Promise<() => Promise<void>>;
+  /** Moves the column's sequence past `value`, or past what the table holds, and never back. False if the role may not. */
+  advanceSequence(table: Table, column: Column, value?: bigint): Promise<boolean>;
+}
+
+/** Lends a connection that is inside the shared snapshot. */
+export type Reader = <T>(work: (database: Database) => Promise<T>) => Promise<T>;
+
+export interface WriteOptions {
+  /** Foreign keys neither check nor cascade, so the caller must look for orphans. Ask `uncheckable` first. */
+  unchecked?: boolean | undefined;
+  /** Loads will read the source's tables, which must not change between them. */
+  readsSource?: boolean | undefined;
 }
 
 export interface Load {
   table: Table;
   columns: readonly Column[];
-  rows: Blocks;
+  /** The rows, or where on the same server they stand. */
+  rows: Blocks | SourceTable;
+  /** The most rows in one statement, where rows go by statements. */
+  batchSize?: number | undefined;
+}
+
+export interface SourceTable {
+  database: Database;
+  table: Table;
+  columns: readonly Column[];
+}
+
+export interface Stage {
+  table: Table;
+  columns: readonly Column[];
+  key: readonly Column[];
+  count: number;
+  /** How the dialect's SQL names the rows. */
+  relation: unknown;
+}
+
+/** Some rows of a table. */
+export type RowScope = { table: Table } & (
+  | { rows: 'all' }
+  /** Those whose keys are in the stage. */
+  | { rows: 'staged'; stage: Stage }
+  /** Those whose keys are not in the stage, and at which none of `unreferencedBy` points. */
+  | { rows: 'unstaged'; stage: Stage; unreferencedBy: readonly ForeignKey[] }
+  | { rows: 'orphans'; foreignKey: ForeignKey }
+  | { rows: 'children'; foreignKey: ForeignKey; of: RowScope }
+);
+
+export interface Suspension {
+  /** Tables whose triggers should not run. */
+  triggers: readonly Table[];
+  /** Tables that are filled from empty, so that indexes are quicker to build afterwards. */
+  indexes: readonly Table[];
+  /** Keys that are quicker to check at once afterwards. */
+  foreignKeys: readonly ForeignKey[];
 }
 
 /** Each row has a cell for each of `columns`, then one for `measure` if given, then one if `keys` are numbered. */
@@ -51,6 +127,7 @@ export interface RowQuery {
   /** Keeps the rows that equal one of the tuples. */
   keys?: KeySet | undefined;
   conditions?: readonly Condition[] | undefined;
+  scope?: RowScope | undefined;
   order?: readonly Ordering[] | undefined;
   limit?: number | undefined;
 }
@@ -77,7 +154,7 @@ export interface Filter {
   column: Column;
   /** Keys and indexes inside a JSON column. Empty for the column itself. */
   path: readonly string[];
-  /** For `null`, `true` or `false`. */
+  /** In the spelling of the column's cells, or as typed for `like` and inside JSON. For `null`, `true` or `false`. */
   values: readonly string[];
 }
 
@@ -104,7 +181,7 @@ export interface Ordering {
 export const MAX_ROW_BYTES = 128 * 1024 * 1024;
 
 export interface DatabaseFault {
-  /** `duplicate`: a unique key is taken. `input`: a value or comparison does not suit a type. */
+  /** `duplicate`: a unique key is taken. `input`: a value or comparison does not suit a column. */
   kind: 'duplicate' | 'input' | 'connection' | 'other';
   /** Which of a load's rows was refused, from 0. */
   row?: number | undefined;
@@ -119,4 +196,12 @@ export class DatabaseError extends Error {
     super(message, { cause });
     this.fault = fault;
   }
+}
+
+/** A reader gives up on a row whose text is longer than this. */
+export const MAX_LINE_BYTES = 3 * MAX_ROW_BYTES;
+
+export function rowTooLarge({ table, columns }: RowQuery, firstCell: string | undefined): DatabaseError {
+  const row = `The row of ${table.name} whose ${columns[0]?.name} is ${firstCell}`;
+  return new DatabaseError(`${row} is too large: the limit is ${MAX_ROW_BYTES / 2 ** 20} MiB.`, { kind: 'other' });
 }

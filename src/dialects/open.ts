@@ -8,6 +8,9 @@ interface DialectModule {
 // A run loads only the drivers that it uses.
 const DIALECTS: Record<DialectName, () => Promise<DialectModule>> = {
   postgres: () => import('./postgres/database.ts'),
+  mysql: () => import('./mysql/database.ts'),
+  mssql: () => import('./mssql/database.ts'),
+  sqlite: () => import('./sqlite/database.ts'),
 };
 
 /** Aborting the signal cancels whatever the connection is doing, except a commit. */

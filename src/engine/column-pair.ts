@@ -1,5 +1,7 @@
 import type { Column, Table } from '../dialects/catalog.ts';
-import { conversion, UnfitValueError } from '../values/convert.ts';
+import { strictly, UnfitValueError } from '../values/convert/conversion.ts';
+import { conversion } from '../values/convert/index.ts';
+import { untagged } from '../values/tagged.ts';
 import type { Cell } from '../values/types.ts';
 
 export interface ColumnPair {
@@ -10,8 +12,11 @@ export interface ColumnPair {
   warning: string | undefined;
 }
 
-export function columnPair(table: Table, source: Column, target: Column): ColumnPair {
-  const { convert, warning } = conversion(source.type, target.type);
+/** A `strict` pair also checks what the server would refuse by itself. That is slower, and gives a clearer error. */
+export function columnPair(table: Table, source: Column, target: Column, strict: boolean): ColumnPair {
+  const steps = conversion(source.type, target.type);
+  const { warning } = steps;
+  const convert = strict ? strictly(steps) : steps.convert;
   const refusesNull = source.nullable && !target.nullable && !target.generated;
   const convertCell = (cell: Cell) => {
     if (cell !== null) return convert ? convert(cell) : cell;
@@ -27,9 +32,15 @@ export function columnPair(table: Table, source: Column, target: Column): Column
   };
 }
 
+export function unfitMessage(row: string, { source, target }: ColumnPair, { message }: UnfitValueError): string {
+  return `${row}, column ${source.name}: the value ${message}. Change the value or the target's column (${target.type.name}), or leave it out.`;
+}
+
 /** Shows a key as `id = 7` or `(a, b) = (1, x)`. */
 export function describeKey(columns: readonly Column[], values: readonly Cell[]): string {
   const names = columns.map((column) => column.name).join(', ');
-  const shown = values.map((value) => (value && value.length > 80 ? `${value.slice(0, 80)}…` : (value ?? 'NULL')));
+  const shown = values
+    .map((cell) => cell && untagged(cell).text)
+    .map((value) => (value && value.length > 80 ? `${value.slice(0, 80)}…` : (value ?? 'NULL')));
   return columns.length === 1 ? `${names} = ${shown[0]}` : `(${names}) = (${shown.join(', ')})`;
 }

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Environment } from '../config/environment.ts';
 import type { Database } from '../dialects/database.ts';
 import { openDatabase } from '../dialects/open.ts';
+import { RefusedError } from '../support/errors.ts';
 import type { JobContext } from './context.ts';
 
 /** Opens a connection to each environment, all at once, and closes them however `work` ends. */
@@ -19,6 +20,28 @@ export async function withDatabases<const E extends readonly Environment[], T>(
   } finally {
     await Promise.allSettled(databases.map((database) => database.close()));
   }
+}
+
+/** Like `withDatabases` for connections that only make a run faster: those that the server refuses are done without. */
+export async function withSpareDatabases<T>(
+  environment: Environment,
+  count: number,
+  signal: AbortSignal | undefined,
+  work: (databases: Database[]) => Promise<T>,
+): Promise<T> {
+  const attempts = Array.from({ length: count }, () => openDatabase(environment, signal).catch(() => []));
+  const databases = (await Promise.all(attempts)).flat();
+  try {
+    return await work(databases);
+  } finally {
+    await Promise.allSettled(databases.map((database) => database.close()));
+  }
+}
+
+export async function confirmOrRefuse({ confirm, signal }: JobContext): Promise<void> {
+  if (!confirm || (await confirm())) return;
+  signal?.throwIfAborted();
+  throw new RefusedError('Cancelled. Nothing was written. Pass --yes to run without being asked.');
 }
 
 /** Waits until no other run is writing to the target. It polls, so that a waiting run occupies no pooled connection. */

@@ -1,13 +1,15 @@
 import type { Environment } from '../config/environment.ts';
 import type { Project } from '../config/project.ts';
-import type { RecordsPlanView } from './result.ts';
+import type { PlanView, TableResult } from './result.ts';
 
 export type JobEvent =
   /** Sent once, before anything is written. */
-  | { type: 'plan'; plan: RecordsPlanView }
+  | { type: 'plan'; plan: PlanView }
   /** Another run is writing to the target, and this one waits for its turn. */
   | { type: 'waiting'; target: string }
-  | { type: 'progress'; stage: 'records' | 'files'; done: number; total: number };
+  | { type: 'progress'; stage: 'records' | 'files'; done: number; total: number }
+  /** `total` may be an estimate. The event that has a `status` says that the table is done with. */
+  | { type: 'table'; table: string; rows: number; total: number; status?: TableResult['status'] };
 
 /** What a surface gives the engine beside the request. */
 export interface JobOptions {

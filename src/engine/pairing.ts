@@ -1,4 +1,4 @@
-import type { Catalog, Column, Table } from '../dialects/catalog.ts';
+import type { Catalog, Table } from '../dialects/catalog.ts';
 import { groupBy } from '../support/collections.ts';
 import { looseName, namesOf } from '../support/names.ts';
 
@@ -8,20 +8,37 @@ export interface Pairing<T> {
   ambiguous: Map<T, string>;
 }
 
-/** Pairs by exact name, and what is left ignoring case and underscores. */
-export function pairByName<T extends { name: string }>(source: readonly T[], target: readonly T[]): Pairing<T> {
+/** Pairs by exact name, and what is left ignoring case and underscores. The target cuts names to `nameBytes`. */
+export function pairByName<T extends { name: string }>(
+  source: readonly T[],
+  target: readonly T[],
+  nameBytes: number | undefined,
+): Pairing<T> {
+  const cut = (name: string) =>
+    nameBytes
+      ? Buffer.from(name)
+          .toString('utf8', 0, nameBytes)
+          .replace(/\uFFFD$/, '')
+      : name;
+  const ambiguous = new Map<T, string>();
+  for (const [name, items] of groupBy(source, (item) => cut(item.name))) {
+    if (items.length === 1) continue;
+    const clash = `${namesOf(items).join(' and ')} in the source are both ${name} in the target, which cuts names to ${nameBytes} bytes.`;
+    for (const item of items) ambiguous.set(item, `${clash} Rename one.`);
+  }
+  const distinct = source.filter((item) => !ambiguous.has(item));
+
   const unpaired = new Map(target.map((item) => [item.name, item]));
   const pairs = new Map<T, T>();
-  for (const item of source) {
-    const exact = unpaired.get(item.name);
+  for (const item of distinct) {
+    const exact = unpaired.get(cut(item.name));
     if (exact) pairs.set(item, exact);
-    unpaired.delete(item.name);
+    unpaired.delete(cut(item.name));
   }
 
-  const ambiguous = new Map<T, string>();
   const byLooseName = (items: Iterable<T>) => groupBy(items, (item) => looseName(item.name));
   const candidates = byLooseName(unpaired.values());
-  for (const [name, items] of byLooseName(source.filter((item) => !pairs.has(item)))) {
+  for (const [name, items] of byLooseName(distinct.filter((item) => !pairs.has(item)))) {
     const found = candidates.get(name) ?? [];
     for (const item of items) {
       if (items.length === 1 && found.length === 1 && found[0]) pairs.set(item, found[0]);
@@ -35,7 +52,7 @@ export function pairByName<T extends { name: string }>(source: readonly T[], tar
 }
 
 export function pairTables(source: Catalog, target: Catalog): Pairing<Table> {
-  const pairing = pairByName(source.tables, target.tables);
+  const pairing = pairByName(source.tables, target.tables, target.nameBytes);
   // One side's default schema may be just another schema on the other side.
   const taken = new Set(pairing.pairs.values());
   for (const table of source.tables) {
@@ -46,8 +63,4 @@ export function pairTables(source: Catalog, target: Catalog): Pairing<Table> {
     if (twin && !taken.has(twin)) pairing.pairs.set(table, twin);
   }
   return pairing;
-}
-
-export function isRequired(column: Column): boolean {
-  return !column.nullable && !column.hasDefault && !column.generated;
 }

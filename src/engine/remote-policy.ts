@@ -13,6 +13,7 @@ export function checkRemoteRequest(request: JobRequest, project: Project): void 
   if (request.allowProtected) {
     throw new ForbiddenError('"allowProtected" is not open to remote callers.', 'allowProtected');
   }
+  if (request.job === 'tables') return;
   if (request.idsFrom !== undefined) {
     throw new ForbiddenError('"idsFrom" is a file path, which remote callers cannot give. Send "ids".', 'idsFrom');
   }

@@ -12,7 +12,7 @@ const everyJob = {
   source: text,
   target: text,
   dryRun: flag,
-  verbose: flag,
+  batchSize: z.int().min(1).optional(),
   allowProtected: flag,
 };
 
@@ -28,22 +28,47 @@ const recordsJob = {
   clear: z.array(text).max(1000).optional(),
   clearStorageMeta: flag,
   update: flag,
-  batchSize: z.int().min(1).optional(),
+  verbose: flag,
   copyFiles: flag,
   targetGcsBucket: text.optional(),
   strictFiles: flag,
   fileConcurrency: z.int().min(1).max(512).optional(),
 };
 
+export const CONFLICT_STRATEGIES = ['fail', 'skip', 'update', 'replace'] as const;
+export type ConflictStrategy = (typeof CONFLICT_STRATEGIES)[number];
+
+/** Names and patterns, in a list or with commas between them. */
+const tableList = z
+  .union([z.array(z.string()).max(10_000), z.string().transform((one) => [one])], 'must be a list of names')
+  .transform((items) => items.flatMap((item) => item.split(/[,\n]/)).flatMap((name) => name.trim() || []))
+  .refine((names) => names.length > 0, 'must not be empty');
+
+const tablesJob = {
+  ...everyJob,
+  tables: tableList.optional(),
+  exclude: tableList.optional(),
+  onConflict: z.enum(CONFLICT_STRATEGIES).optional(),
+  truncate: flag,
+  cascade: flag,
+  atomic: flag,
+  noFk: flag,
+  noIdentity: flag,
+  noSameServer: flag,
+  parallel: z.int().min(1).max(32).optional(),
+};
+
 /** The request of each job. Every surface's flags, inputs and fields are these. */
 export const JOB_SCHEMAS = {
   copy: z.strictObject({ job: z.literal('copy'), ...recordsJob, entity: text }),
   transfer: z.strictObject({ job: z.literal('transfer'), ...recordsJob }),
+  tables: z.strictObject({ job: z.literal('tables'), ...tablesJob }),
 };
 
 export type JobName = keyof typeof JOB_SCHEMAS;
 export type RecordsRequest = z.output<(typeof JOB_SCHEMAS)['copy' | 'transfer']>;
-export type JobRequest = RecordsRequest;
+export type TablesRequest = z.output<typeof JOB_SCHEMAS.tables>;
+export type JobRequest = RecordsRequest | TablesRequest;
 
 /** Fields that mean nothing without another. */
 const NEEDS = { idsColumn: 'idsFrom', targetGcsBucket: 'copyFiles', strictFiles: 'copyFiles' } as const;
@@ -73,6 +98,7 @@ export function parseRequest(input: unknown, spell = (field: string) => `"${fiel
   }
 
   const request = parsed.data;
+  if (request.job === 'tables') return request;
   for (const [field, needed] of Object.entries(NEEDS)) {
     if (request[field as keyof typeof NEEDS] && !request[needed]) {
       throw new RequestError(`${spell(field)} has no effect without ${spell(needed)}.`, field);

@@ -1,25 +1,64 @@
 import type { Cell } from '../values/types.ts';
+import type { TablesRequest } from './request.ts';
 
 export type Status = 'success' | 'partial' | 'failed';
 
-export interface RecordsResult {
+interface ResultBase {
   success: boolean;
   status: Status;
-  dryRun: boolean;
   source: string;
   target: string;
-  durationMs: number;
-  /** In creation order. */
-  entities: EntityResult[];
-  files: FilesResult;
   warnings: string[];
-  /** Present when the request gave ids. */
-  idsNotFound?: string[];
   /** Present unless the status is `success`. */
   error?: string;
 }
 
-export type JobResult = RecordsResult;
+export type JobResult = RecordsResult | TablesResult | TablesPlanResult;
+export type PlanView = RecordsPlanView | TablesPlanView;
+
+export interface TablesResult extends ResultBase {
+  dryRun: false;
+  sameServer: boolean;
+  /** In load order. */
+  tables: TableResult[];
+  totalRows: number;
+  durationMs: number;
+}
+
+export interface TableResult {
+  table: string;
+  /** `skipped`: it is as it was, because of another table's failure. */
+  status: 'success' | 'failed' | 'skipped';
+  rowsTransferred: number;
+  rowsSkipped: number;
+  durationMs: number;
+  error?: string;
+}
+
+export interface TablesPlanResult extends ResultBase {
+  dryRun: true;
+  sameServer: boolean;
+  tableCount: number;
+  estimatedRows: number;
+  /** In load order. */
+  tables: { name: string; rowCount: number; hasIdentity: boolean; dependsOn: string[] }[];
+}
+
+export interface TablesPlanView {
+  job: 'tables';
+  request: TablesRequest;
+  result: TablesPlanResult;
+}
+
+export interface RecordsResult extends ResultBase {
+  dryRun: boolean;
+  durationMs: number;
+  /** In creation order. */
+  entities: EntityResult[];
+  files: FilesResult;
+  /** Present when the request gave ids. */
+  idsNotFound?: string[];
+}
 
 export interface EntityResult {
   entity: string;

@@ -1,7 +1,6 @@
-import { protectedAs, resolveEnvironment } from '../config/environment.ts';
-import { ForbiddenError } from '../support/errors.ts';
+import { isSameFile, protectedAs, resolveEnvironment } from '../config/environment.ts';
+import { ForbiddenError, RefusedError } from '../support/errors.ts';
 import type { JobOptions } from './context.ts';
-import { runRecordsJob } from './records/job.ts';
 import { checkRemoteRequest } from './remote-policy.ts';
 import type { JobRequest } from './request.ts';
 import type { JobResult } from './result.ts';
@@ -21,5 +20,10 @@ export async function runJob(request: JobRequest, options: JobOptions): Promise<
     if (!request.dryRun) throw new ForbiddenError(message, 'target');
     warnings.push(message);
   }
-  return runRecordsJob(request, { ...options, source, target, warnings });
+  if (isSameFile(source, target))
+    throw new RefusedError(`${source.label} and ${target.label} are the same database file.`);
+
+  const context = { ...options, source, target, warnings };
+  if (request.job === 'tables') return (await import('./tables/job.ts')).runTablesJob(request, context);
+  return (await import('./records/job.ts')).runRecordsJob(request, context);
 }

@@ -1,8 +1,8 @@
 import type { JobEvent } from '../engine/context.ts';
-import type { JobResult, RecordsPlanView } from '../engine/result.ts';
+import type { JobResult, PlanView } from '../engine/result.ts';
+import { listGrids, outcomeLine, planGrid, resultGrids } from './job.ts';
 import { printable } from './printable.ts';
-import { type ProgressView, waitingLine } from './progress.ts';
-import { detailGrids, outcomeLine, planGrid, shortfallGrid } from './records.ts';
+import type { ProgressView } from './progress.ts';
 import { terminalGrid } from './terminal.ts';
 
 export interface Outlets {
@@ -16,7 +16,7 @@ export interface Outlets {
 
 /** Tells the story of a job as plain text, for a terminal or a log. */
 export class Narrator {
-  plan: RecordsPlanView | undefined;
+  plan: PlanView | undefined;
 
   readonly #outlets: Outlets;
   readonly #warned = new Set<string>();
@@ -26,11 +26,12 @@ export class Narrator {
   }
 
   readonly onEvent = (event: JobEvent): void => {
-    if (event.type === 'progress') this.#outlets.progress.update(event);
-    else if (event.type === 'waiting') this.#outlets.status(printable(waitingLine(event.target)));
+    if (event.type === 'progress' || event.type === 'table') this.#outlets.progress.update(event);
+    else if (event.type === 'waiting')
+      this.#outlets.status(printable(`Waiting for another run that is writing to ${event.target}...`));
     else {
       this.plan = event.plan;
-      for (const grid of [planGrid(event.plan), ...detailGrids(event.plan.result)])
+      for (const grid of [planGrid(event.plan), ...listGrids(event.plan.result)])
         this.#outlets.report(terminalGrid(grid));
       this.#warn(event.plan.result);
     }
@@ -39,7 +40,7 @@ export class Narrator {
   finish(result: JobResult): void {
     this.#outlets.progress.end();
     this.#warn(result);
-    if (!result.success) this.#outlets.report(terminalGrid(shortfallGrid(result)));
+    for (const grid of resultGrids(result)) this.#outlets.report(terminalGrid(grid));
     this.#outlets.report(outcomeLine(result));
   }
 

@@ -1,23 +1,56 @@
 import type { JobEvent } from '../engine/context.ts';
+import { printable } from './printable.ts';
 
-export type ProgressEvent = Extract<JobEvent, { type: 'progress' }>;
+export type ProgressEvent = Extract<JobEvent, { type: 'progress' | 'table' }>;
 
 const LABELS = { records: 'Creating records...', files: 'Copying files...' };
 const LINE_INTERVAL_MS = 2000;
-const BAR_INTERVAL_MS = 50;
+const BAR_INTERVAL_MS = 100;
 
-function figures({ done, total }: ProgressEvent): string {
-  return `${Math.floor((100 * done) / total)}% ${done}/${total}`;
+/** Something that is under way: a stage of a records job, or a table. */
+interface Task {
+  label: string;
+  fraction: number;
+  figures: string;
+  finished: boolean;
+  /** Whether it is worth showing at once, whenever it was last shown. */
+  urgent: boolean;
 }
 
-/** Passes on the first and last event of a stage, and otherwise one in each interval. */
-function throttled(intervalMs: number, show: (event: ProgressEvent) => void): (event: ProgressEvent) => void {
-  let shownAt = 0;
+/** Makes a function that describes each event. It remembers when each table began, for the rate. */
+function describer(now: () => number): (event: ProgressEvent) => Task {
+  const starts = new Map<string, number>();
   return (event) => {
-    if (event.done > 0 && event.done < event.total && performance.now() - shownAt < intervalMs) return;
-    shownAt = performance.now();
-    show(event);
+    if (event.type === 'progress') {
+      const { stage, done, total } = event;
+      const figures = `${Math.floor((100 * done) / total)}% ${done}/${total}`;
+      return {
+        label: LABELS[stage],
+        fraction: done / total,
+        figures,
+        finished: done === total,
+        urgent: done === 0 || done === total,
+      };
+    }
+    const { table, rows, total, status } = event;
+    if (!starts.has(table)) starts.set(table, now());
+    const seconds = (now() - (starts.get(table) ?? 0)) / 1000;
+    const rate = seconds > 0 ? Math.round(rows / seconds) : 0;
+    const left = rows >= total ? 'finishing' : rate > 0 ? `${duration((total - rows) / rate)} left` : 'starting';
+    const running = `${rows}/${Math.max(rows, total)} rows, ${rate}/s, ${left}`;
+    return {
+      label: printable(table),
+      fraction: status === 'success' ? 1 : Math.min(1, rows / Math.max(total, 1)),
+      figures: status === 'success' ? `${rows} rows, ${rate}/s, done` : (status ?? running),
+      finished: status !== undefined,
+      urgent: status !== undefined,
+    };
   };
+}
+
+function duration(seconds: number): string {
+  if (seconds < 90) return `${Math.ceil(seconds)} s`;
+  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
 export interface ProgressView {
@@ -26,32 +59,52 @@ export interface ProgressView {
   end(): void;
 }
 
+const clock = () => performance.now();
+
 /** For logs and pipes. */
-export function progressLines(print: (line: string) => void): ProgressView {
-  return {
-    update: throttled(LINE_INTERVAL_MS, (event) => print(`${LABELS[event.stage]} ${figures(event)}`)),
-    end() {},
+export function progressLines(print: (line: string) => void, now = clock): ProgressView {
+  const describe = describer(now);
+  const shownAt = new Map<string, number>();
+  const update = (event: ProgressEvent) => {
+    const { label, figures, urgent } = describe(event);
+    if (!shownAt.has(label)) shownAt.set(label, now());
+    if (!urgent && now() - (shownAt.get(label) ?? 0) < LINE_INTERVAL_MS) return;
+    shownAt.set(label, now());
+    print(`${label}${event.type === 'table' ? ':' : ''} ${figures}`);
   };
+  return { update, end() {} };
 }
 
-export function progressBar(terminal: NodeJS.WriteStream): ProgressView {
-  let open = false;
+/** A bar for each task that is under way. A finished one moves up and stays. */
+export function progressBars(terminal: NodeJS.WriteStream, now = clock): ProgressView {
+  const describe = describer(now);
+  const active = new Map<string, Task>();
+  let linesToRedraw = 0;
+  let drawnAt = Number.NEGATIVE_INFINITY;
+
+  const line = ({ label, fraction, figures }: Task, isTable: boolean) => {
+    const columns = (terminal.columns || 80) - 1;
+    const name = isTable ? (label.length > 20 ? `${label.slice(0, 19)}…` : label.padEnd(20)) : label;
+    const width = Math.max(0, Math.min(28, columns - name.length - (isTable ? 46 : 22)));
+    const filled = Math.floor(width * fraction);
+    // A line that wraps could not be redrawn.
+    return `${`${name} ${'━'.repeat(filled)}${'─'.repeat(width - filled)} ${figures}`.slice(0, columns)}\x1b[K\n`;
+  };
+  const update = (event: ProgressEvent) => {
+    const task = describe(event);
+    if (task.finished) active.delete(task.label);
+    else active.set(task.label, task);
+    if (!task.urgent && now() - drawnAt < BAR_INTERVAL_MS) return;
+    drawnAt = now();
+    const lines = [...(task.finished ? [task] : []), ...active.values()].map((each) =>
+      line(each, event.type === 'table'),
+    );
+    terminal.write(`${linesToRedraw > 0 ? `\x1b[${linesToRedraw}A` : ''}\r${lines.join('')}`);
+    linesToRedraw = active.size;
+  };
   const end = () => {
-    if (open) terminal.write('\n');
-    open = false;
+    active.clear();
+    linesToRedraw = 0;
   };
-  const draw = (event: ProgressEvent) => {
-    const label = LABELS[event.stage];
-    const widest = `${label}  ${figures({ ...event, done: event.total })}`.length;
-    const width = Math.max(0, Math.min(28, (terminal.columns || 80) - 1 - widest));
-    const filled = Math.floor((width * event.done) / event.total);
-    terminal.write(`\r${label} ${'━'.repeat(filled)}${'─'.repeat(width - filled)} ${figures(event)}\x1b[K`);
-    open = true;
-    if (event.done === event.total) end();
-  };
-  return { update: throttled(BAR_INTERVAL_MS, draw), end };
-}
-
-export function waitingLine(target: string): string {
-  return `Waiting for another run that is writing to ${target}...`;
+  return { update, end };
 }

@@ -4,7 +4,7 @@ import { sum } from '../support/collections.ts';
 import { counted } from '../support/names.ts';
 import type { Grid } from './grid.ts';
 
-export function planGrid(plan: RecordsPlanView): Grid {
+export function recordsPlanGrid(plan: RecordsPlanView): Grid {
   const { job, result, update, copyFiles } = plan;
   const counts = (entity: EntityResult) => {
     const { entity: name, matchedBy, selected, dependencies, alreadyInTarget, toCreate } = entity;
@@ -72,7 +72,7 @@ export function shortfallGrid({ entities }: RecordsResult): Grid {
   };
 }
 
-export function totals({ entities, files }: RecordsResult) {
+export function recordsTotals({ entities, files }: RecordsResult) {
   const total = (field: 'toCreate' | 'toUpdate' | 'created' | 'updated' | 'alreadyInTarget') =>
     sum(entities, (entity) => entity[field]);
   return {
@@ -86,11 +86,9 @@ export function totals({ entities, files }: RecordsResult) {
   };
 }
 
-/** One line that says how the run ended. */
-export function outcomeLine(result: RecordsResult): string {
-  if (result.dryRun) return 'Dry run: nothing was written.';
+export function recordsOutcome(result: RecordsResult): string {
   if (!hasWork(result) && result.success) return 'Nothing to do: the target is up to date.';
-  const { created, updated, toUpdate, filesCopied, filesFailed } = totals(result);
+  const { created, updated, toUpdate, filesCopied, filesFailed } = recordsTotals(result);
   const parts = [
     `Created ${counted(created, 'record')}`,
     ...(toUpdate > 0 ? [`updated ${updated}`] : []),

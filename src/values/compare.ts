@@ -1,5 +1,6 @@
 import { arrayElements, elementEdit } from './array-text.ts';
 import { normalizeDecimal } from './decimal.ts';
+import { floatText } from './float.ts';
 import { applyEdits, childrenOf, isJson, type Span, scalarAt, wholeDocument } from './json-text.ts';
 import type { Cell, ColumnType } from './types.ts';
 
@@ -16,9 +17,12 @@ export function canonical(type: ColumnType, text: string): string {
     case 'uuid':
       return asKey(type, text) ?? text;
     case 'float':
-      return text === '-0' ? text : (normalizeDecimal(text) ?? text);
+      return Number.isNaN(Number(text)) ? text : floatText(type.bits === 32 ? Math.fround(Number(text)) : Number(text));
     case 'text':
       return type.padded ? text.replace(/(?<! ) +$/, '') : text;
+    case 'time':
+    case 'timestamp':
+      return text.replace(/(\.\d*[1-9])0*|\.0+/, '$1');
     case 'json':
       return type.normalized && isJson(text) ? canonicalJson(text, wholeDocument(text)) : text;
     case 'array': {

@@ -5,30 +5,58 @@
 export type Cell = string | null;
 export type Row = Cell[];
 
+/** The first and last value that a type holds, in the spelling of cells. */
+export type Range = readonly [string, string];
+
 export type ValueKind =
   | { kind: 'integer'; min: bigint; max: bigint }
   | { kind: 'decimal'; precision?: number; scale?: number }
   | { kind: 'float'; bits: 32 | 64 }
   | { kind: 'boolean' }
-  | { kind: 'text'; length?: number; padded?: boolean }
-  | { kind: 'binary' }
+  /** Spelled as zeros and ones. */
+  | { kind: 'bits'; length?: number }
+  /** `utf16` text counts its length in UTF-16 units. `labels` are the only values of an enumeration. */
+  | { kind: 'text'; length?: number; padded?: boolean; utf16?: boolean; labels?: readonly string[] }
+  | { kind: 'binary'; length?: number; padded?: boolean }
   | { kind: 'uuid' }
-  /** `normalized` JSON does not keep spacing, key order or duplicate keys. */
-  | { kind: 'json'; normalized: boolean }
-  | { kind: 'date' }
-  | { kind: 'time'; precision: number }
-  | { kind: 'timestamp'; precision: number; zoned: boolean }
+  /** `normalized` JSON does not keep spacing, key order or duplicate keys. With `doubles`, fractions are floats. */
+  | { kind: 'json'; normalized: boolean; doubles?: boolean }
+  | { kind: 'date'; range?: Range }
+  | { kind: 'time'; precision: number; range?: Range }
+  /** A `zoned` value ends in its offset, which is +00 unless the type `keepsOffset`. */
+  | { kind: 'timestamp'; precision: number; zoned: boolean; keepsOffset?: boolean; range?: Range }
   | { kind: 'array'; element: ColumnType }
   | { kind: 'other' };
 
 export type ColumnType = ValueKind & {
+  /** Two types are the same only within one family of servers. */
+  family: string;
   /** As declared, such as `character varying(20)`. */
   name: string;
-  /** With no length, precision or domain, so that a cast to it neither cuts nor rounds. */
+  /** What its own dialect needs in order to cast to it. */
   base: string;
+  collation?: string | undefined;
+  /** The column can hold a value of any kind. One that is not of the column's own kind is tagged: see tagged.ts. */
+  dynamic?: boolean;
+  /** It has no NaN, infinity or negative zero. */
+  finite?: boolean;
+  refusesNul?: boolean;
+  /** What it does to values of another type, beyond what its kind says. */
+  caveat?: string;
 };
 
-export function integerKind(bits: number): ValueKind {
+export type TypeOfKind<K extends ValueKind['kind']> = Extract<ColumnType, { kind: K }>;
+
+export function integerKind(bits: number, unsigned = false): ValueKind {
   const half = 1n << BigInt(bits - 1);
-  return { kind: 'integer', min: -half, max: half - 1n };
+  return unsigned ? { kind: 'integer', min: 0n, max: 2n * half - 1n } : { kind: 'integer', min: -half, max: half - 1n };
+}
+
+/** A type that belongs to no server. */
+export function plainType(kind: ValueKind): ColumnType {
+  return { ...kind, family: '', name: kind.kind, base: kind.kind };
+}
+
+export function isNumeric({ kind }: ColumnType): boolean {
+  return kind === 'integer' || kind === 'decimal' || kind === 'float';
 }

@@ -2,9 +2,9 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { generate } from 'selfsigned';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { installed } from '../../sandbox/installed.ts';
 import { createDatabase, runSql, startPostgres } from '../../sandbox/postgres.ts';
 import { freePort, serverFolder, startProcess, UNPRIVILEGED } from '../../sandbox/process.ts';
-import { installed } from '../support/installed.ts';
 import { ROLE } from '../support/servers.ts';
 import { each, projectWith, world } from '../support/world.ts';
 

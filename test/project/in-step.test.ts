@@ -16,17 +16,20 @@ test('the Action has an input for each field of the request', () => {
   expect(Object.keys(ACTION.inputs).sort()).toEqual([...fields].map(kebabCase).sort());
 });
 
-test.each(['copy', 'transfer'])(
-  'data %s has a flag for each field of its request, and the manual names each',
-  (job) => {
-    const data = buildProgram(() => undefined).commands.find((command) => command.name() === 'data');
-    const { options } = data.commands.find((command) => command.name() === job);
-    // A list of ids is for callers that have no files.
-    expect(['job', 'ids', ...options.map((option) => option.attributeName())].sort()).toEqual(fieldsOf(job).sort());
-    const manual = readFileSync(join(ROOT, 'docs', 'cli.md'), 'utf8');
-    expect(options.map(({ long }) => long).filter((flag) => !manual.includes(`\`${flag}`))).toEqual([]);
-  },
-);
+test.each([
+  // A list of ids is for callers that have no files.
+  ['data copy', 'copy', ['ids']],
+  ['data transfer', 'transfer', ['ids']],
+  ['db transfer', 'tables', ['source']],
+])('%s has a flag for each field of its request, and the manual names each', (path, job, withoutFlag) => {
+  const { options } = path
+    .split(' ')
+    .reduce((parent, name) => parent.commands.find((command) => command.name() === name), buildProgram({ use() {} }));
+  const flags = options.map(({ long }) => (long === '--to' ? 'target' : long.slice(2)));
+  expect(['job', ...withoutFlag, ...flags].sort()).toEqual(fieldsOf(job).map(kebabCase).sort());
+  const manual = readFileSync(join(ROOT, 'docs', 'cli.md'), 'utf8');
+  expect(options.map(({ long }) => long).filter((flag) => !manual.includes(`\`${flag}`))).toEqual([]);
+});
 
 test("GitHub's own parser accepts action.yml and the workflows", async () => {
   // The parser imports JSON in a way that only a bundler accepts.

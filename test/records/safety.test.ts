@@ -206,7 +206,7 @@ describe('guards', () => {
   });
 
   test.each([
-    ['source', 'revoke select on grandchild from ordinary', 'Cannot read grandchild as the role ordinary in prod'],
+    ['source', 'revoke select on grandchild from ordinary', 'The role ordinary in prod lacks SELECT on grandchild'],
     ['target', 'revoke insert on grandchild from ordinary', 'The role ordinary in dev lacks INSERT on grandchild'],
     ['target', 'alter database :name set default_transaction_read_only = on', 'dev is read-only'],
   ])('in the %s, "%s" is found before any write', async (side, statement, message) => {

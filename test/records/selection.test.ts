@@ -69,7 +69,7 @@ test('a bad filter or order names the cause and the fix', async () => {
     [{ filter: ['id=1'] }, 'write it as key:operator:value'],
     [{ filter: ['id:eq'] }, 'eq needs a value'],
     [{ filter: ['id:in:[1,2'] }, 'no closing bracket'],
-    [{ filter: ['id:eq:abc'] }, 'A filter does not suit its column: invalid input syntax for type integer: "abc"'],
+    [{ filter: ['id:eq:abc'] }, 'id is integer, and "abc" is not a number'],
     [{ filter: ['meta.tags[]:eq:x'] }, 'the key must name one value'],
     [{ filter: ['title:null:maybe'] }, 'null takes true or false'],
     [{ orderBy: 'id:down' }, 'write it as key, key:asc or key:desc'],

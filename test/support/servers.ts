@@ -1,21 +1,55 @@
+import { installed } from '../../sandbox/installed.ts';
+import { runMysql, startMariaDb } from '../../sandbox/mariadb.ts';
 import { runSql, SUPERUSER_PASSWORD, startPostgres } from '../../sandbox/postgres.ts';
 import { startStorage } from '../../sandbox/storage.ts';
 
 export const ROLE = { name: 'ordinary', password: 'pa55-w0rd' };
 
+// Each server has a zone and a mode of its own, on which no result may depend.
+const QUICK = {
+  'innodb-flush-log-at-trx-commit': '0',
+  'innodb-file-per-table': '0',
+  'max-connections': '300',
+  'debug-no-sync': '1',
+};
+const MARIADB = { ...QUICK, 'default-time-zone': '+09:30', 'sql-mode': 'NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_FULL_LENGTH' };
+const MARIADB_WITHOUT_LOAD_DATA = {
+  ...QUICK,
+  'default-time-zone': '-03:00',
+  'local-infile': '0',
+  'max-allowed-packet': '2M',
+};
+
 export default async function setup(project) {
-  const settings = { fsync: 'off', wal_level: 'minimal', max_wal_senders: '0', max_connections: '300' };
-  const [postgres, storage] = await Promise.all([startPostgres({ settings }), startStorage()]);
+  const given = process.env.ROWFERRY_TEST_MYSQL_URL;
+  const mariadb = installed(
+    'mariadbd',
+    given ? 'the tests on a second MySQL server' : 'all tests of the MySQL dialect',
+  );
+  const servers = await Promise.all([
+    startPostgres({ settings: { fsync: 'off', wal_level: 'minimal', max_wal_senders: '0', max_connections: '300' } }),
+    startStorage(),
+    mariadb && !given ? startMariaDb({ settings: MARIADB }) : undefined,
+    mariadb ? startMariaDb({ settings: MARIADB_WITHOUT_LOAD_DATA }) : undefined,
+  ]);
+  const [postgres, storage, first, second] = servers;
+
   // Tests connect thousands of times, so passwords are hashed cheaply where the server allows it.
   await runSql(
     postgres.url,
     `select set_config(name, '1', false) from pg_settings where name = 'scram_iterations';
      alter role postgres password '${SUPERUSER_PASSWORD}'; create role ${ROLE.name} login password '${ROLE.password}'`,
   );
+  const mysql = [given ?? first?.url, second?.url];
+  for (const url of mysql.filter(Boolean))
+    await runMysql(url, `create user if not exists ${ROLE.name} identified by '${ROLE.password}'`);
+
   project.provide('postgres', postgres.url);
   project.provide('postgresSockets', postgres.socketFolder);
   project.provide('storage', storage.url);
+  project.provide('mysql', mysql[0]);
+  project.provide('mysqlWithoutLoadData', mysql[1]);
   return async () => {
-    await Promise.all([postgres.stop(), storage.stop()]);
+    await Promise.all(servers.map((server) => server?.stop()));
   };
 }

@@ -65,6 +65,7 @@ export async function postgresDatabase(side, script = '') {
   if (script) await query(script);
   return {
     name,
+    adminUrl,
     url,
     query,
     connect,

@@ -17,7 +17,9 @@ test('typed inputs go in, and outputs, a summary and annotations come out', asyn
     'dry-run': 'False',
   });
   expect([code, await w.target.column('select id from note')]).toEqual([0, ['b']]);
-  expect(Object.keys(outputs).sort()).toEqual(Object.keys(ACTION.outputs).sort());
+  expect([...Object.keys(outputs), 'rows-skipped', 'rows-transferred'].sort()).toEqual(
+    Object.keys(ACTION.outputs).sort(),
+  );
   expect(outputs).toMatchObject({ status: 'success', created: '1', 'already-in-target': '0' });
   expect(summary).toContain('| note | 1 | 0 | 0 | 1 |');
   expect(stdout).toContain('\n::warning::note: only the source has extra');

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { freePort } from '../../sandbox/process.ts';
-import { progressBar } from '../../src/report/progress.ts';
+import { progressBars } from '../../src/report/progress.ts';
 import { ROLE } from '../support/servers.ts';
 import { projectWith, world } from '../support/world.ts';
 
@@ -85,17 +85,19 @@ test.each([
 });
 
 test('help has examples', async () => {
-  for (const command of ['--help', 'data copy --help', 'data transfer -h']) {
+  for (const command of ['--help', 'data copy --help', 'data transfer -h', 'db transfer -h']) {
     expect(await projectWith().cli(command)).toMatchObject({
       code: 0,
-      stdout: expect.stringMatching(/Examples:\n {2}rowferry data/),
+      stdout: expect.stringMatching(/Examples:\n {2}rowferry d/),
     });
   }
 });
 
 test('on a terminal, progress is one line that is redrawn and fits the width', () => {
   let drawn = '';
-  const bar = progressBar({ columns: 40, write: (text) => (drawn += text) });
-  for (const done of [0, 41]) bar.update({ stage: 'records', done, total: 41 });
-  expect(drawn).toBe('\rCreating records... ──────── 0% 0/41\x1b[K\rCreating records... ━━━━━━━━ 100% 41/41\x1b[K\n');
+  const bars = progressBars({ columns: 50, write: (text) => (drawn += text) });
+  for (const done of [0, 41]) bars.update({ type: 'progress', stage: 'records', done, total: 41 });
+  expect(drawn).toBe(
+    '\rCreating records... ──────── 0% 0/41\x1b[K\n\x1b[1A\rCreating records... ━━━━━━━━ 100% 41/41\x1b[K\n',
+  );
 });

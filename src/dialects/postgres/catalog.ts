@@ -1,61 +1,60 @@
 import { sql } from 'kysely';
-import { groupBy, sameMembers } from '../../support/collections.ts';
 import { present, RefusedError } from '../../support/errors.ts';
-import type { Catalog, Column, Table } from '../catalog.ts';
-import type { Session } from './session.ts';
-import type { Sql } from './sql.ts';
+import type { Catalog, Column } from '../catalog.ts';
+import { assembleTables, type CatalogRows } from '../shared/assemble.ts';
+import type { Sql } from '../shared/sql.ts';
+import type { PostgresSession } from './session.ts';
 import { columnType, type TypeRow } from './values.ts';
 
+/** Tables go by their oids. */
+type Rows = CatalogRows<number>;
+
 const USER_TABLES = sql`
-  select c.oid, n.nspname, c.relname, c.relkind, has_schema_privilege(n.oid, 'USAGE') as reachable
+  select c.oid, n.nspname, c.relname, c.relkind, c.relowner, c.reltuples, has_schema_privilege(n.oid, 'USAGE') as reachable
   from pg_class c join pg_namespace n on n.oid = c.relnamespace
   where c.relkind in ('r', 'p') and not c.relispartition and n.nspname <> 'information_schema' and n.nspname !~ '^pg_'`;
 
-export async function readCatalog(session: Session, schema: string | undefined): Promise<Catalog> {
-  const { defaultSchema, role, readOnly } = await readContext(session, schema);
-  const columns = await readColumns(session);
-  const found = await session.query<TableRow>(sql`
-    select oid as owner, nspname as schema, relname as "localName", relkind = 'p' as partitioned,
-      row_security_active(oid) as "rowSecurity",
-      oid in (select coalesce(pg_partition_root(tgrelid)::oid, tgrelid) from pg_trigger where not tgisinternal) as "hasTriggers"
-    from (${USER_TABLES}) t`);
-  const tables = new Map<number, Table>();
-  for (const { owner, ...table } of found) {
-    tables.set(owner, {
-      ...table,
-      name: table.schema === defaultSchema ? table.localName : `${table.schema}.${table.localName}`,
-      columns: columns.get(owner) ?? [],
-      primaryKey: [],
-      uniqueKeys: [],
-      foreignKeys: [],
-    });
-  }
-  await addUniqueKeys(session, tables);
-  await addForeignKeys(session, tables);
-  return { defaultSchema, role, readOnly, tables: [...tables.values()].sort((a, b) => (a.name < b.name ? -1 : 1)) };
+export async function readCatalog(session: PostgresSession): Promise<Catalog> {
+  const context = await readContext(session);
+  const tables = assembleTables({
+    defaultSchema: context.defaultSchema,
+    tables: await readTables(session),
+    columns: await readColumns(session),
+    uniqueKeys: await readUniqueKeys(session),
+    foreignKeys: await readForeignKeys(session),
+  });
+  return { ...context, tables };
 }
 
-/** A catalog row that belongs to the table with this oid. */
-interface Owned {
-  owner: number;
-}
-
-type TableRow = Owned & Omit<Table, 'name' | 'columns' | 'primaryKey' | 'uniqueKeys' | 'foreignKeys'>;
-
-async function readContext(session: Session, schema: string | undefined): Promise<Omit<Catalog, 'tables'>> {
+async function readContext(session: PostgresSession): Promise<Omit<Catalog, 'tables'>> {
   const [row] = await session.query<Omit<Catalog, 'tables'>>(sql`
     select coalesce(current_schema(), '') as "defaultSchema", current_user as role,
-      pg_is_in_recovery() or current_setting('default_transaction_read_only')::boolean as "readOnly"`);
+      pg_is_in_recovery() or current_setting('default_transaction_read_only')::boolean as "readOnly",
+      current_setting('max_identifier_length')::int as "nameBytes"`);
   const context = present(row);
+  const { label, schema } = session;
   if (schema && context.defaultSchema !== schema) {
     throw new RefusedError(
-      `${session.label} has no schema "${schema}" that ${context.role} may use. Check the name, or grant USAGE on it.`,
+      `${label} has no schema "${schema}" that ${context.role} may use. Check the name, or grant USAGE on it.`,
     );
   }
   return context;
 }
 
-interface ColumnRow extends Owned, Omit<Column, 'type' | 'sequence'> {
+function readTables(session: PostgresSession): Promise<Rows['tables']> {
+  return session.query(sql`
+    select oid as id, nspname as schema, relname as "localName", relkind = 'p' as partitioned, true as transactional,
+      greatest(reltuples, 0)::float8 as "estimatedRows", row_security_active(oid) as "rowSecurity",
+      has_table_privilege(oid, 'DELETE') as "canDelete", pg_has_role(relowner, 'USAGE') as "canAlter",
+      oid in (select objid from pg_depend where classid = 'pg_class'::regclass and deptype = 'e') as external,
+      oid in (
+        select coalesce(pg_partition_root(tgrelid)::oid, tgrelid) from pg_trigger where not tgisinternal and tgenabled <> 'D'
+      ) as "hasTriggers"
+    from (${USER_TABLES}) t`);
+}
+
+interface ColumnRow extends Omit<Column, 'type' | 'sequence'> {
+  owner: number;
   typeOid: number;
   modifier: number;
   typeName: string;
@@ -69,7 +68,7 @@ interface ColumnRow extends Owned, Omit<Column, 'type' | 'sequence'> {
   } | null;
 }
 
-async function readColumns(session: Session): Promise<Map<number, Column[]>> {
+async function readColumns(session: PostgresSession): Promise<Rows['columns']> {
   const types = await readTypes(session);
   const rows = await session.query<ColumnRow>(sql`
     with feeds as (
@@ -111,10 +110,10 @@ async function readColumns(session: Session): Promise<Map<number, Column[]>> {
         : undefined,
     };
   };
-  return new Map([...groupBy(rows, (row) => row.owner)].map(([owner, group]) => [owner, group.map(toColumn)]));
+  return rows.map((row) => ({ table: row.owner, column: toColumn(row) }));
 }
 
-async function readTypes(session: Session): Promise<Map<number, TypeRow>> {
+async function readTypes(session: PostgresSession): Promise<Map<number, TypeRow>> {
   const rows = await session.query<TypeRow>(sql`
     with recursive used (oid) as (
       select atttypid from pg_attribute where attrelid in (select oid from (${USER_TABLES}) t) and attnum > 0
@@ -135,42 +134,23 @@ function columnNames(table: Sql, numbers: Sql): Sql {
     join pg_attribute a on a.attrelid = ${table} and a.attnum = k.attnum order by position)`;
 }
 
-function columnsNamed(table: Table, names: readonly string[]): Column[] {
-  return names.map((name) => present(table.columns.find((column) => column.name === name)));
-}
-
-async function addUniqueKeys(session: Session, tables: ReadonlyMap<number, Table>): Promise<void> {
-  const rows = await session.query<Owned & { primary: boolean; columns: string[] }>(sql`
-    select indrelid as owner, indisprimary as primary,
+function readUniqueKeys(session: PostgresSession): Promise<Rows['uniqueKeys']> {
+  return session.query(sql`
+    select indrelid as table, indisprimary as primary,
       ${columnNames(sql`indrelid`, sql`(indkey::int2[])[0:indnkeyatts - 1]`)} as columns
     from pg_index
     where indisunique and indisvalid and indpred is null and indexprs is null
       and indrelid in (select oid from (${USER_TABLES}) t)
     order by indnkeyatts, indexrelid`);
-  for (const { owner, primary, columns } of rows) {
-    const table = present(tables.get(owner));
-    if (primary) table.primaryKey = columnsNamed(table, columns);
-    else table.uniqueKeys.push(columnsNamed(table, columns));
-  }
 }
 
-async function addForeignKeys(session: Session, tables: ReadonlyMap<number, Table>): Promise<void> {
-  // A key that is declared on a partition, or that points at one, counts for the whole partitioned table.
-  const rows = await session.query<Owned & { name: string; parent: number; from: string[]; to: string[] }>(sql`
-    select conname as name, coalesce(pg_partition_root(conrelid)::oid, conrelid) as owner,
+/** A key that is declared on a partition, or that points at one, counts for the whole partitioned table. */
+function readForeignKeys(session: PostgresSession): Promise<Rows['foreignKeys']> {
+  return session.query(sql`
+    select conname as name, coalesce(pg_partition_root(conrelid)::oid, conrelid) as table,
       coalesce(pg_partition_root(confrelid)::oid, confrelid) as parent,
-      ${columnNames(sql`conrelid`, sql`conkey`)} as "from", ${columnNames(sql`confrelid`, sql`confkey`)} as "to"
+      ${columnNames(sql`conrelid`, sql`conkey`)} as columns, ${columnNames(sql`confrelid`, sql`confkey`)} as "parentColumns",
+      convalidated and coalesce(pg_partition_root(conrelid)::oid, conrelid) = conrelid as validated
     from pg_constraint where contype = 'f' and conparentid = 0
     order by conname, oid`);
-  for (const row of rows) {
-    const table = tables.get(row.owner);
-    const parent = tables.get(row.parent);
-    if (!table || !parent) continue;
-    const columns = columnsNamed(table, row.from);
-    const parentColumns = columnsNamed(parent, row.to);
-    const known = table.foreignKeys.some(
-      (key) => sameMembers(key.columns, columns) && sameMembers(key.parentColumns, parentColumns),
-    );
-    if (!known) table.foreignKeys.push({ name: row.name, columns, parent, parentColumns });
-  }
 }

@@ -1,60 +1,63 @@
 import { randomBytes } from 'node:crypto';
 import { sql } from 'kysely';
 import type { Environment } from '../../config/environment.ts';
-import type { RowBlock } from '../../values/row-block.ts';
+import { present } from '../../support/errors.ts';
+import { arrayText } from '../../values/array-text.ts';
+import type { Blocks, RowBlock } from '../../values/row-block.ts';
+import type { Row } from '../../values/types.ts';
 import type { Catalog, Column, Table } from '../catalog.ts';
-import type { Database, Load, RowQuery } from '../database.ts';
+import type { Database, Load, Reader, RowQuery, RowScope, Stage, Suspension } from '../database.ts';
+import { columnList, type Sql } from '../shared/sql.ts';
+import { type RowsInto, SqlDatabase } from '../shared/sql-database.ts';
 import { readCatalog } from './catalog.ts';
 import { connect } from './connect.ts';
-import { selectRows } from './read.ts';
+import { castTo, grammar } from './grammar.ts';
 import { advanceSequence, highestValue } from './sequences.ts';
-import { Session } from './session.ts';
-import { insertCycle, insertRows, updateRows } from './write.ts';
+import { PostgresSession } from './session.ts';
+import { suspend } from './suspend.ts';
 
 const RUN_LOCK = Buffer.from('rowferry').readBigInt64BE();
 
 export async function open(environment: Environment, signal: AbortSignal | undefined): Promise<Database> {
-  const session = new Session(await connect(environment, signal), environment, signal);
-  return new PostgresDatabase(session, environment.connection.schema);
+  return new PostgresDatabase(new PostgresSession(await connect(environment, signal), environment, signal), grammar);
 }
 
-class PostgresDatabase implements Database {
-  readonly label: string;
-  readonly #session: Session;
-  readonly #schema: string | undefined;
-
-  constructor(session: Session, schema: string | undefined) {
-    this.label = session.label;
-    this.#session = session;
-    this.#schema = schema;
-  }
-
-  reading<T>(work: () => Promise<T>): Promise<T> {
-    return this.#session.transaction('read', work);
-  }
-
-  writing<T>(work: () => Promise<T>): Promise<T> {
-    return this.#session.transaction('write', work);
-  }
-
+class PostgresDatabase extends SqlDatabase<PostgresSession> {
   // The lock belongs to an open transaction, because behind a pooler a session's lock would outlive us.
   async tryLock(): Promise<boolean> {
-    await this.#session.begin('write');
+    await this.session.begin({ write: true });
     const locked = await this.#tryAdvisoryLock(RUN_LOCK);
-    if (!locked) await this.#session.rollback();
+    if (!locked) await this.session.rollback();
     return locked;
   }
 
-  assertOpen(): void {
-    this.#session.assertOpen();
+  async #tryAdvisoryLock(key: bigint): Promise<boolean> {
+    return (await this.session.value(sql`select pg_try_advisory_xact_lock(${String(key)}::bigint)`)) === 'true';
   }
 
-  close(): Promise<void> {
-    return this.#session.close();
+  override helpersToRead(readers: number): number {
+    return readers - 1;
+  }
+
+  override readingTogether<T>(
+    helpers: readonly Database[],
+    _: readonly Table[],
+    work: (readers: Reader[]) => Promise<T>,
+  ): Promise<T> {
+    return this.reading(async () => {
+      const snapshot = helpers.length > 0 ? await this.session.value(sql`select pg_export_snapshot()`) : undefined;
+      // A helper joins only while it is lent, so that behind a pooler an idle one occupies no connection.
+      const joining = helpers.map(
+        (helper): Reader =>
+          (read) =>
+            (helper as PostgresDatabase).session.joining(present(snapshot), () => read(helper)),
+      );
+      return work([(read) => read(this), ...joining]);
+    });
   }
 
   readCatalog(): Promise<Catalog> {
-    return readCatalog(this.#session, this.#schema);
+    return readCatalog(this.session);
   }
 
   // Addresses have aliases, and a restored backup keeps every identifier. A lock is seen only within one database.
@@ -64,34 +67,114 @@ class PostgresDatabase implements Database {
     return (await this.#tryAdvisoryLock(key)) && !(await other.#tryAdvisoryLock(key));
   }
 
-  select(query: RowQuery): AsyncIterable<RowBlock> {
-    return selectRows(this.#session, query);
+  async reachOf(source: Database): Promise<'none' | 'snapshot'> {
+    return (await this.isSameDatabase(source)) ? 'snapshot' : 'none';
+  }
+
+  async uncheckable(): Promise<{ foreignKeys: boolean; triggers: boolean }> {
+    // From version 15 the right can be granted. Before, only a superuser has it.
+    const granted = Number(await this.session.value(sql`show server_version_num`)) >= 150_000;
+    const test = granted
+      ? sql`has_parameter_privilege('session_replication_role', 'SET')`
+      : sql`current_setting('is_superuser') = 'on'`;
+    const allowed = (await this.session.value(sql`select ${test}`)) === 'true';
+    return { foreignKeys: allowed, triggers: allowed };
   }
 
   highestValue(table: Table, column: Column): Promise<bigint> {
-    return highestValue(this.#session, table, column);
+    return highestValue(this.session, table, column);
   }
 
-  insert(load: Load): Promise<number> {
-    return insertRows(this.#session, load);
+  advanceSequence(table: Table, column: Column, value?: bigint): Promise<boolean> {
+    return advanceSequence(this.session, table, column, value);
   }
 
-  insertCycle(loads: readonly Load[]): Promise<number[]> {
-    return insertCycle(this.#session, loads);
+  suspend(suspension: Suspension): Promise<() => Promise<void>> {
+    return suspend(this.session, suspension);
   }
 
-  update(load: Load, key: readonly Column[]): Promise<number> {
-    return updateRows(this.#session, load, key);
+  protected readRows(statement: Sql, query: RowQuery): AsyncIterable<RowBlock> {
+    return this.session.stream(statement, query);
   }
 
-  async advanceSequence(_table: Table, { sequence }: Column, value: bigint): Promise<boolean> {
-    return !sequence || advanceSequence(this.#session, sequence, value);
+  protected writeRows({ into, columns }: RowsInto, rows: Blocks): Promise<number> {
+    return this.session.copyIn(sql`${into} (${columnList(columns)})`, rows);
   }
 
-  async #tryAdvisoryLock(key: bigint): Promise<boolean> {
-    const [row] = await this.#session.query<{ locked: boolean }>(
-      sql`select pg_try_advisory_xact_lock(${String(key)}::bigint) as locked`,
+  override async insert(load: Load): Promise<number> {
+    // COPY is refused where row-level security applies.
+    if (!load.table.rowSecurity) return super.insert(load);
+    return present((await this.insertStaged([await this.stage(load, [])], false))[0]);
+  }
+
+  protected async createStage(name: string, { table, columns }: Load): Promise<Sql> {
+    const stage = sql.id('pg_temp', name);
+    await this.session.execute(
+      sql`create temp table ${stage} on commit drop as select ${columnList(columns)} from ${grammar.ownRows(table)} with no data`,
     );
-    return row?.locked === true;
+    return stage;
+  }
+
+  override async stage(load: Load, key: readonly Column[]): Promise<Stage> {
+    const { table, columns, rows } = load;
+    const mayCreate = await this.session.value(sql`select has_database_privilege(current_database(), 'TEMP')`);
+    if (mayCreate === 'true' || 'database' in rows) {
+      const stage = await super.stage(load, key);
+      // The server gathers no statistics on a temporary table by itself.
+      if (key.length > 0) await this.session.execute(sql`analyze ${stage.relation as Sql} (${columnList(key)})`);
+      return stage;
+    }
+    // A role with no right to temporary tables sends the rows with each statement.
+    const held: Row[] = [];
+    for await (const block of rows) for (const row of block.rows()) held.push(row);
+    const arrays = columns.map((_, at) =>
+      sql.raw(`${grammar.text(arrayText(held.map((row) => row[at] ?? null)))}::text[]`),
+    );
+    const cells = columns.map((column) => sql`${castTo(column, sql.id(column.name))} as ${sql.id(column.name)}`);
+    const relation = sql`(select ${sql.join(cells)} from unnest(${sql.join(arrays)}) u (${columnList(columns)}))`;
+    return { table, columns, key, count: held.length, relation };
+  }
+
+  protected override insertSelect(destination: RowsInto, select: Sql): Promise<number> {
+    return super.insertSelect(destination, sql`overriding system value ${select}`);
+  }
+
+  /**
+   * Foreign keys are checked when a statement ends. So one statement that fills every table of a cycle needs no
+   * privilege, no deferrable key and no temporary NULL, and it fires no update trigger.
+   */
+  override async insertStaged(stages: readonly Stage[], onlyNew: boolean): Promise<number[]> {
+    if (stages.length === 1) return super.insertStaged(stages, onlyNew);
+    return this.#asOneStatement(
+      stages.map(
+        (stage) => sql`insert into ${grammar.tableName(stage.table)} (${columnList(stage.columns)})
+          overriding system value ${this.selectStaged(stage, onlyNew)}`,
+      ),
+    );
+  }
+
+  override async delete(scopes: readonly RowScope[]): Promise<void> {
+    // TRUNCATE takes a table only together with every table that points at it.
+    let whole = scopes
+      .filter(({ rows, table }) => rows === 'all' && table.canAlter && !table.rowSecurity)
+      .map(({ table }) => table);
+    for (let size = -1; size !== whole.length; ) {
+      size = whole.length;
+      whole = whole.filter(({ referencedBy }, _, all) => referencedBy.every(({ table }) => all.includes(table)));
+    }
+    if (whole.length > 0) await this.session.execute(sql`truncate ${sql.join(whole.map(grammar.ownRows))}`);
+    const rest = scopes.filter(({ table }) => !whole.includes(table));
+    if (rest.length > 1) await this.#asOneStatement(rest.map((scope) => this.deleteSql(scope)));
+    else await super.delete(rest);
+  }
+
+  /** Returns how many rows each part changed. */
+  async #asOneStatement(parts: readonly Sql[]): Promise<number[]> {
+    const named = parts.map((part, at) => sql`${sql.id(`part${at}`)} as (${part} returning 1)`);
+    const counts = parts.map((_, at) => sql`(select count(*)::int from ${sql.id(`part${at}`)})`);
+    const [row] = await this.session.query<{ counts: number[] }>(
+      sql`with ${sql.join(named)} select array[${sql.join(counts)}] as counts`,
+    );
+    return present(row).counts;
   }
 }

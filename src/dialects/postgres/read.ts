@@ -1,93 +1,112 @@
-import { sql } from 'kysely';
+import type { Duplex } from 'node:stream';
+import type pg from 'pg';
 import { present } from '../../support/errors.ts';
 import { RowBlock } from '../../values/row-block.ts';
-import type { Column, Table } from '../catalog.ts';
-import { DatabaseError, type KeySet, MAX_ROW_BYTES, type RowQuery } from '../database.ts';
-import { cellOf, conditionSql, orderingSql } from './conditions.ts';
-import type { Session } from './session.ts';
-import { allOf, castTo, columnList, ownRows, type Sql, textArray } from './sql.ts';
+import { MAX_LINE_BYTES, type RowQuery, rowTooLarge } from '../database.ts';
+import { BlockQueue } from '../shared/block-queue.ts';
 
-const LINE_FEED = 10;
-const MAX_LINE_BYTES = 3 * MAX_ROW_BYTES;
+const BLOCK_BYTES = 256 * 1024;
+/** A message starts with its type and its length, which counts itself and not the type. */
+const HEADER = 5;
+const COPY_DATA = 'd'.charCodeAt(0);
+/** The start of the copy, notices, changed settings and notifications. */
+const IGNORED = [...'HNSA'].map((type) => type.charCodeAt(0));
 
-export async function* selectRows(session: Session, query: RowQuery): AsyncGenerator<RowBlock> {
-  let partial: Buffer[] = [];
-  let partialBytes = 0;
-  for await (const chunk of session.copyOut(selectSql(query))) {
-    const end = chunk.lastIndexOf(LINE_FEED) + 1;
-    if (end > 0) {
-      const lines = partialBytes > 0 ? Buffer.concat([...partial, chunk.subarray(0, end)]) : chunk.subarray(0, end);
-      partial = [];
-      partialBytes = 0;
-      yield new RowBlock(lines);
+/**
+ * Runs COPY ... TO STDOUT. The server sends a message for each row. Reading those straight from the socket, into large
+ * blocks, takes a fraction of the time that a buffer for each row does.
+ */
+export class CopyOut implements pg.Submittable {
+  readonly queue: BlockQueue;
+
+  readonly #text: string;
+  readonly #query: RowQuery;
+  #socket: Duplex | undefined;
+  #driver: ((chunk: Buffer) => void) | undefined;
+  /** Finished rows up to #written, and bytes that are not yet parsed from #parsed to #filled. */
+  #buffer = Buffer.alloc(0);
+  #written = 0;
+  #parsed = 0;
+  #filled = 0;
+  #rows = 0;
+  /** The length of the message that has not all arrived. */
+  #awaited = 0;
+
+  constructor(text: string, query: RowQuery, cancel: () => void) {
+    this.#text = text;
+    this.#query = query;
+    this.queue = new BlockQueue({ pause: () => this.#socket?.pause(), resume: () => this.#socket?.resume(), cancel });
+  }
+
+  submit(connection: pg.Connection): void {
+    const socket = connection.stream;
+    this.#socket = socket;
+    [this.#driver] = socket.listeners('data') as ((chunk: Buffer) => void)[];
+    socket.removeAllListeners('data').on('data', this.#onData);
+    connection.query(this.#text);
+  }
+
+  readonly #onData = (chunk: Buffer): void => {
+    if (this.#filled + chunk.length > this.#buffer.length) this.#startBlock(chunk.length);
+    const buffer = this.#buffer;
+    this.#filled += chunk.copy(buffer, this.#filled);
+    while (this.#parsed + HEADER <= this.#filled) {
+      const type = buffer[this.#parsed] as number;
+      if (type !== COPY_DATA && !IGNORED.includes(type)) {
+        this.#handBack();
+        return;
+      }
+      const end = this.#parsed + 1 + buffer.readUInt32BE(this.#parsed + 1);
+      this.#awaited = end > this.#filled ? end - this.#parsed : 0;
+      if (this.#awaited > MAX_LINE_BYTES) this.#refuseRow();
+      if (this.#awaited > 0) return;
+      if (type === COPY_DATA) {
+        buffer.copyWithin(this.#written, this.#parsed + HEADER, end);
+        this.#written += end - this.#parsed - HEADER;
+        this.#rows++;
+      }
+      this.#parsed = end;
     }
-    partial.push(chunk.subarray(end));
-    partialBytes += chunk.length - end;
-    if (partialBytes > MAX_LINE_BYTES) throw tooLarge(query, partial);
-  }
-}
-
-function tooLarge({ table, columns }: RowQuery, line: readonly Buffer[]): DatabaseError {
-  const [first] = Buffer.concat(line, 80).toString().split('\t');
-  const row = `The row of ${table.name} whose ${columns[0]?.name} is ${first}`;
-  return new DatabaseError(`${row} is too large: the limit is ${MAX_ROW_BYTES / 2 ** 20} MiB.`, { kind: 'other' });
-}
-
-function selectSql({ table, columns, measure, keys, conditions = [], order = [], limit }: RowQuery): Sql {
-  const cells = columns.map(cellOf);
-  if (measure) cells.push(sizeOf(measure));
-  if (keys?.numbered) cells.push(sql`k.position`);
-  const { from, tests } = keys ? keyedRows(table, keys) : { from: sql`${ownRows(table)} t`, tests: [] };
-  return sql`select ${sql.join(cells)} from ${from}
-    where ${allOf([...tests, ...conditions.map(conditionSql)])}
-    ${order.length > 0 ? sql`order by ${sql.join(order.map(orderingSql))}` : sql``}
-    ${limit === undefined ? sql`` : sql`limit ${sql.lit(limit)}`}`;
-}
-
-/** The length of text and binary values is in their headers. Any other type would have to be read to be measured. */
-function sizeOf(columns: readonly Column[]): Sql {
-  const sizes = columns
-    .filter(({ type }) => type.kind === 'binary' || (type.kind === 'text' && type.length === undefined))
-    .map((column) => sql` + coalesce(octet_length(${cellOf(column)}), 0)`);
-  return sql`0::bigint${sql.join(sizes, sql``)}`;
-}
-
-// The engine checks loose values of these kinds. For the others, only a comparison as text cannot fail.
-const CHECKED_KINDS = ['integer', 'decimal', 'uuid', 'text'];
-
-/** The planner cannot tell that a list of keys is small and distinct, and would rather hash the whole table. */
-function keyedRows(table: Table, { columns, tuples, loose, numbered, follow }: KeySet): { from: Sql; tests: Sql[] } {
-  const asText = (column: Column) => loose && !CHECKED_KINDS.includes(column.type.kind);
-  const arrays = columns.map((_, index) => textArray(tuples.map((tuple) => tuple[index] ?? null)));
-  const [only] = columns.length === 1 ? columns : [];
-  if (only && !numbered && !follow && !asText(only) && only.type.kind !== 'array') {
-    return {
-      from: sql`${ownRows(table)} t`,
-      tests: [sql`${cellOf(only)} = any(${castTo(only, present(arrays[0]))}[])`],
-    };
-  }
-
-  const names = columns.map((_, index) => sql.id(`key${index}`));
-  const list = sql`unnest(${sql.join(arrays)}) with ordinality k (${sql.join(names)}, position)`;
-  const tests = columns.map((column, index) => {
-    const value = sql`k.${present(names[index])}`;
-    return asText(column) ? sql`${cellOf(column)}::text = ${value}` : sql`${cellOf(column)} = ${castTo(column, value)}`;
-  });
-  if (follow) {
-    // As text, the two halves of the union agree in type and collation.
-    const next = sql.join(follow.map((column) => sql`${cellOf(column)}::text collate "default"`));
-    const chain = sql`(with recursive k (${sql.join(names)}) as (
-      select * from unnest(${sql.join(arrays)}) union select ${next} from k, ${ownRows(table)} t where ${allOf(tests)}
-    ) select * from k) k`;
-    return { from: sql`${chain}, ${ownRows(table)} t`, tests };
-  }
-  const isGiven = (key: Column[]) =>
-    key.length > 0 && key.every((column) => columns.includes(column) && !asText(column));
-  if (![table.primaryKey, ...table.uniqueKeys].some(isGiven)) return { from: sql`${list}, ${ownRows(table)} t`, tests };
-  // The offset makes it probe the unique index once for each key.
-  const readable = columnList(table.columns.filter((column) => column.canRead));
-  return {
-    from: sql`${list}, lateral (select ${readable} from ${ownRows(table)} t where ${allOf(tests)} offset 0) t`,
-    tests: [],
   };
+
+  #startBlock(incoming: number): void {
+    const rest = this.#buffer.subarray(this.#parsed, this.#filled);
+    if (this.#rows > 0) this.queue.push(new RowBlock(this.#buffer.subarray(0, this.#written), this.#rows));
+    // Most queries give few rows, so the first block is only as large as it must be.
+    const least = this.#buffer.length > 0 ? BLOCK_BYTES : 0;
+    this.#buffer = Buffer.allocUnsafe(Math.max(least, this.#awaited + 2 * incoming, rest.length + incoming));
+    this.#filled = rest.copy(this.#buffer);
+    this.#written = 0;
+    this.#parsed = 0;
+    this.#rows = 0;
+  }
+
+  #refuseRow(): void {
+    const start = this.#parsed + HEADER;
+    const [firstCell] = this.#buffer.toString('utf8', start, Math.min(start + 80, this.#filled)).split('\t');
+    this.queue.end(rowTooLarge(this.#query, firstCell));
+    this.#socket?.destroy();
+  }
+
+  /** The end of the copy, or an error, is for the driver to read. */
+  #handBack(): void {
+    const rest = this.#buffer.subarray(this.#parsed, this.#filled);
+    if (this.#rows > 0) this.queue.push(new RowBlock(this.#buffer.subarray(0, this.#written), this.#rows));
+    const [socket, driver] = [present(this.#socket), present(this.#driver)];
+    this.#socket = undefined;
+    socket.off('data', this.#onData).on('data', driver).resume();
+    driver(rest);
+  }
+
+  // The driver calls these.
+
+  handleError(error: unknown): void {
+    this.queue.end(error);
+  }
+
+  handleCommandComplete(): void {}
+
+  handleReadyForQuery(): void {
+    this.queue.end();
+  }
 }

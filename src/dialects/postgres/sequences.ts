@@ -1,22 +1,34 @@
 import { sql } from 'kysely';
 import { present } from '../../support/errors.ts';
 import type { Column, Sequence, Table } from '../catalog.ts';
-import type { Session } from './session.ts';
-import { ownRows, type Sql } from './sql.ts';
+import type { Sql } from '../shared/sql.ts';
+import { grammar } from './grammar.ts';
+import type { PostgresSession } from './session.ts';
 
 // Drawing values one by one is the only way for a role with just USAGE. This many take a few seconds.
 const MOST_DRAWS = 20_000_000n;
 
-export async function highestValue(session: Session, table: Table, column: Column): Promise<bigint> {
+export async function highestValue(session: PostgresSession, table: Table, column: Column): Promise<bigint> {
   const given = column.sequence?.canRead ? lastGiven(column.sequence) : sql`null`;
-  const stored = sql`(select max(${sql.id(column.name)}) from ${ownRows(table)})`;
+  const stored = sql`(select max(${sql.id(column.name)}) from ${grammar.ownRows(table)})`;
   return readInteger(session, sql`floor(greatest(${stored}, ${given}, 0)::numeric)`);
 }
 
-export async function advanceSequence(session: Session, sequence: Sequence, value: bigint): Promise<boolean> {
+export async function advanceSequence(
+  session: PostgresSession,
+  table: Table,
+  column: Column,
+  past: bigint | undefined,
+): Promise<boolean> {
+  const { sequence } = column;
+  if (!sequence) return true;
   const { name, increment, limit, canRead, canDraw, canSet } = sequence;
-  if (!canRead && !canDraw) return false;
   const ascending = increment > 0n;
+  const furthestStored = sql`select floor(${sql.raw(ascending ? 'max' : 'min')}(${sql.id(column.name)})::numeric) from ${grammar.ownRows(table)}`;
+  const wanted = past ?? (await session.value(furthestStored));
+  if (wanted === undefined) return true;
+  if (!canRead && !canDraw) return false;
+  const value = BigInt(wanted);
   const gapFrom = (position: bigint) => (ascending ? value - position : position - value);
   // The sequence can never give a value that lies past its limit, and moving it there would exhaust it.
   if (gapFrom(limit) > 0n) return true;
@@ -42,7 +54,6 @@ function lastGiven({ name, increment }: Sequence): Sql {
     from ${sql.raw(name)})`;
 }
 
-async function readInteger(session: Session, expression: Sql): Promise<bigint> {
-  const [row] = await session.query<{ value: string }>(sql`select (${expression})::text as value`);
-  return BigInt(present(row).value);
+async function readInteger(session: PostgresSession, expression: Sql): Promise<bigint> {
+  return BigInt(present(await session.value(sql`select (${expression})::text`)));
 }

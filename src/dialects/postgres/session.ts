@@ -1,12 +1,14 @@
 import { once } from 'node:events';
-import { sql } from 'kysely';
+import { PostgresQueryCompiler, sql } from 'kysely';
 import pg from 'pg';
-import { from as copyFrom, to as copyTo } from 'pg-copy-streams';
+import { from as copyFrom } from 'pg-copy-streams';
 import type { Environment } from '../../config/environment.ts';
-import { messageOf } from '../../support/errors.ts';
-import { DatabaseError } from '../database.ts';
+import type { Blocks, RowBlock } from '../../values/row-block.ts';
+import type { RowQuery } from '../database.ts';
+import { type Outcome, Session, type TransactionMode } from '../shared/session.ts';
+import { compileWith, type Sql } from '../shared/sql.ts';
 import { cancelQuery } from './connect.ts';
-import { compile, type Sql } from './sql.ts';
+import { CopyOut } from './read.ts';
 
 // These fix how values are spelled, whatever the server, the role or the database has set.
 // They are set inside each transaction, which is all that a pooler lets a client own.
@@ -24,104 +26,93 @@ const SETTINGS = {
   row_security: 'on',
   statement_timeout: '0',
   idle_in_transaction_session_timeout: '0',
+  // A table that is read twice must give its rows in the same order.
+  synchronize_seqscans: 'off',
   // Compiling a query with 50,000 keys in it takes longer than running it.
   jit: 'off',
 };
 
-/** Runs statements on one connection, and turns the driver's failures into ours. */
-export class Session {
-  readonly label: string;
+const compile = (statement: Sql) => compileWith(new PostgresQueryCompiler(), statement);
+
+export class PostgresSession extends Session {
+  readonly schema: string | undefined;
   readonly #client: pg.Client;
-  readonly #signal: AbortSignal | undefined;
-  readonly #setUp: string;
-  readonly #lost = new AbortController();
-  #committing = false;
 
-  constructor(client: pg.Client, environment: Environment, signal: AbortSignal | undefined) {
-    this.label = environment.label;
+  constructor(client: pg.Client, { label, connection }: Environment, signal: AbortSignal | undefined) {
+    super(label, signal);
+    this.schema = connection.schema;
     this.#client = client;
-    this.#signal = signal;
-    this.#setUp = setUpStatements(environment.connection.schema);
-    client.on('error', (error) => this.#lost.abort(error));
-    signal?.addEventListener('abort', this.#interrupt);
+    client.on('error', (error) => this.lose(error));
   }
 
-  async begin(mode: 'read' | 'write'): Promise<void> {
-    const options = mode === 'read' ? 'repeatable read, read only' : 'read committed';
-    await this.#run(`begin isolation level ${options}; ${this.#setUp}`);
+  async begin({ write, unchecked, readsSource }: TransactionMode, snapshot?: string): Promise<void> {
+    const statements = [
+      `begin isolation level ${write && !readsSource ? 'read committed' : 'repeatable read'}${write ? '' : ', read only'}`,
+      ...(snapshot ? [`set transaction snapshot ${pg.escapeLiteral(snapshot)}`] : []),
+      ...(unchecked ? ['set local session_replication_role = replica'] : []),
+      setUpStatements(this.schema),
+    ];
+    await this.execute(sql.raw(statements.join('; ')));
   }
 
-  async transaction<T>(mode: 'read' | 'write', work: () => Promise<T>): Promise<T> {
-    let result: T;
-    try {
-      await this.begin(mode);
-      result = await work();
-    } catch (error) {
-      await this.rollback();
-      throw error;
-    }
-    if (mode === 'read') await this.rollback();
-    else await this.#commit();
-    return result;
+  /** Reads in the snapshot that another connection has exported. */
+  async joining<T>(snapshot: string, work: () => Promise<T>): Promise<T> {
+    const join = async () => {
+      await this.begin({ write: false }, snapshot);
+      return work();
+    };
+    return this.transaction({ write: false }, join, true);
   }
 
-  /** If this fails the connection is gone, and the server has rolled back by itself. */
-  async rollback(): Promise<void> {
-    await this.#run('rollback').catch(() => undefined);
+  protected async end(commit: boolean): Promise<void> {
+    await this.#client.query(commit ? 'commit' : 'rollback');
   }
 
-  async #commit(): Promise<void> {
-    this.#committing = true;
-    try {
-      await this.#run('commit');
-    } finally {
-      this.#committing = false;
-    }
-  }
-
-  async query<R>(statement: Sql): Promise<R[]> {
+  protected async send(statement: Sql): Promise<Outcome> {
     const { sql: text, parameters } = compile(statement);
-    return (await this.#run(text, [...parameters])).rows as R[];
+    const { rows = [], rowCount } = await this.#client.query(text, [...parameters]);
+    return { rows, changes: rowCount ?? 0 };
   }
 
-  /** Returns how many rows the statement changed. */
-  async execute(statement: Sql): Promise<number> {
-    const { sql: text, parameters } = compile(statement);
-    return (await this.#run(text, [...parameters])).rowCount ?? 0;
-  }
-
-  async *copyOut(query: Sql): AsyncGenerator<Buffer> {
+  /** If the reader stops early, a query of a whole table is cancelled. Any other is read to its end. */
+  async *stream(select: Sql, query: RowQuery): AsyncGenerator<RowBlock> {
+    const unbounded = !query.keys && query.limit === undefined;
+    // A cancelled query would otherwise end the transaction, and the snapshot with it.
+    if (unbounded) await this.execute(sql`savepoint rowferry_read`);
     this.assertOpen();
-    const stream = this.#client.query(copyTo(compile(sql`copy (${query}) to stdout`).sql));
-    // The driver can report one failure twice, and the second must not go unhandled.
-    stream.on('error', () => undefined);
-    const chunks: AsyncIterator<Buffer> = stream[Symbol.asyncIterator]();
+    let cancelled: Promise<void> | undefined;
+    const copy = new CopyOut(compile(sql`copy (${select}) to stdout`).sql, query, () => {
+      if (unbounded) cancelled = cancelQuery(this.#client);
+    });
+    let finished = false;
     try {
-      for (let next = await chunks.next(); !next.done; next = await chunks.next()) yield next.value;
+      yield* this.#client.query(copy).queue.read();
+      finished = true;
     } catch (error) {
-      throw this.#translate(error);
+      throw this.translate(error);
     } finally {
-      // A reader that stops early must not leave rows in the way of the next statement.
-      while (!(await chunks.next().catch(() => ({ done: true }))).done);
+      await cancelled;
+      const undo = sql.raw(`${finished ? '' : 'rollback to rowferry_read; '}release rowferry_read`);
+      if (unbounded) await this.execute(undo).catch((error: unknown) => this.lose(error));
     }
   }
 
   /** Returns how many rows were stored. */
-  async copyIn(target: Sql, data: AsyncIterable<Buffer>): Promise<number> {
+  async copyIn(target: Sql, rows: Blocks): Promise<number> {
     this.assertOpen();
     const stream = this.#client.query(copyFrom(compile(sql`copy ${target} from stdin`).sql));
     let failure: unknown;
     const failed = new Promise<void>((resolve) => {
       stream.on('error', (error) => {
-        failure ??= this.#translate(error);
+        failure ??= this.translate(error);
         resolve();
       });
     });
     const until = (event: string) => once(stream, event).catch(() => undefined);
     try {
-      for await (const chunk of data) {
+      for await (const block of rows) {
         if (failure) break;
-        if (!stream.write(chunk)) await until('drain');
+        if (!stream.write(block.text())) await until('drain');
         if (failure) break;
       }
     } catch (error) {
@@ -138,47 +129,27 @@ export class Session {
     return stream.rowCount;
   }
 
-  assertOpen(): void {
-    this.#signal?.throwIfAborted();
-    if (this.#lost.signal.aborted) throw this.#translate(this.#lost.signal.reason);
-  }
-
-  async close(): Promise<void> {
-    this.#signal?.removeEventListener('abort', this.#interrupt);
-    if (this.#lost.signal.aborted || this.#signal?.aborted) this.#client.connection.stream.destroy();
-    else await this.#client.end();
-  }
-
-  // A commit is left to finish, or we could not say whether its rows were written.
-  readonly #interrupt = () => {
-    if (this.#committing) return;
-    cancelQuery(this.#client);
+  protected interrupt(): void {
+    if (!this.#client.connection.stream.destroyed) void cancelQuery(this.#client);
     this.#client.connection.stream.destroy();
-  };
-
-  async #run(text: string, values: unknown[] = []): Promise<pg.QueryResult> {
-    this.assertOpen();
-    try {
-      return await this.#client.query(text, values);
-    } catch (error) {
-      throw this.#translate(error);
-    }
   }
 
-  #translate(error: unknown): unknown {
-    if (this.#signal?.aborted) return this.#signal.reason;
-    if (!(error instanceof pg.DatabaseError) || /^(08|57P)/.test(error.code ?? '')) {
-      this.#lost.abort(error);
-      const message = `The connection to ${this.label} was lost: ${messageOf(this.#lost.signal.reason)}.`;
-      return new DatabaseError(message, { kind: 'connection' }, error);
-    }
+  protected disconnect(): Promise<void> {
+    return this.#client.end();
+  }
+
+  protected refusal(error: unknown) {
+    if (!(error instanceof pg.DatabaseError) || /^(08|57P)/.test(error.code ?? '')) return undefined;
     const { code = '', where = '' } = error;
     const [, line, column] = /^COPY .*?, line (\d+)(?:, column (.*?): )?/m.exec(where) ?? [];
     // Other details quote the whole row, or the value.
     const detail = error.detail && ['23505', '23503'].includes(code) ? `. ${error.detail}` : '';
-    const kind = code === '23505' ? 'duplicate' : /^(22|42883|42846)/.test(code) ? 'input' : 'other';
-    const row = line === undefined ? undefined : Number(line) - 1;
-    return new DatabaseError(error.message + detail, { kind, row, column: column ?? error.column }, error);
+    return {
+      message: error.message + detail,
+      kind: code === '23505' ? 'duplicate' : /^(22|23502|42883|42846)/.test(code) ? 'input' : 'other',
+      row: line === undefined ? undefined : Number(line) - 1,
+      column: column ?? error.column,
+    } as const;
   }
 }
 

@@ -29,7 +29,12 @@ export function columnType(
   const kind: ValueKind = type.element
     ? { kind: 'array', element: columnType(types, type.element, modifier, name.replace(/\[\]$/, '')) }
     : scalarKind(type.name, modifier);
-  return { ...kind, name, base: type.base };
+  // Money is read as a number, and inside an array it cannot be.
+  const element =
+    kind.kind === 'array' && kind.element.base === 'money'
+      ? { element: { ...kind.element, kind: 'other' as const } }
+      : {};
+  return { ...kind, ...element, family: 'postgres', name, base: type.base, refusesNul: true };
 }
 
 function scalarKind(name: string, modifier: number): ValueKind {
@@ -47,6 +52,10 @@ function scalarKind(name: string, modifier: number): ValueKind {
       const packed = modifier - HEADER;
       return { kind: 'decimal', precision: packed >> 16, scale: ((packed & 0x7ff) ^ 1024) - 1024 };
     }
+    case 'money':
+      return { kind: 'decimal', precision: 19, scale: 2 };
+    case 'bit':
+      return { kind: 'bits', length: declared ? modifier : undefined };
     case 'float4':
     case 'float8':
       return { kind: 'float', bits: name === 'float4' ? 32 : 64 };
@@ -66,7 +75,7 @@ function scalarKind(name: string, modifier: number): ValueKind {
     case 'jsonb':
       return { kind: 'json', normalized: name === 'jsonb' };
     case 'time':
-      return { kind: 'time', precision: declared ? modifier : 6 };
+      return { kind: 'time', precision: declared ? modifier : 6, range: ['00:00:00', '24:00:00'] };
     case 'timestamp':
     case 'timestamptz':
       return { kind: 'timestamp', precision: declared ? modifier : 6, zoned: name === 'timestamptz' };

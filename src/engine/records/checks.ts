@@ -1,7 +1,7 @@
 import type { Column } from '../../dialects/catalog.ts';
 import { MAX_ROW_BYTES } from '../../dialects/database.ts';
 import { RefusedError } from '../../support/errors.ts';
-import { namesOf } from '../../support/names.ts';
+import { lacksPrivilege, readOnlyTarget } from '../privileges.ts';
 import type { RecordSet } from './record-set.ts';
 import { rowTranslator } from './rewrite.ts';
 import { updatedColumns } from './updates.ts';
@@ -32,14 +32,12 @@ export async function checkWrites(workspace: Workspace, sets: readonly RecordSet
   const problems: string[] = [];
   for (const set of sets) {
     const denied = (privilege: string, columns: Column[]) => {
-      if (columns.length === 0) return;
-      const what = `${set.targetTable.name} (${namesOf(columns).join(', ')})`;
-      problems.push(`The role ${catalog.role} in ${database.label} lacks ${privilege} on ${what}. Grant it.`);
+      if (columns.length > 0)
+        problems.push(lacksPrivilege(catalog.role, database.label, privilege, set.targetTable, columns));
     };
     const created = set.having('create');
     const updates = set.actions.includes('update');
-    if (catalog.readOnly && (created.length > 0 || updates))
-      problems.push(`${database.label} is read-only. Connect to its primary.`);
+    if (catalog.readOnly && (created.length > 0 || updates)) problems.push(readOnlyTarget(database.label));
     if (updates) {
       const targets = updatedColumns(set).map((pair) => pair.target);
       denied(

@@ -39,7 +39,8 @@ export function resolveField(table: Table, text: string, toError: (message: stri
   const column = resolveName(table.columns, typeof name === 'string' ? name : text, `column of ${table.name}`, toError);
   const { kind } = column.type;
   const inside = path.length > 0 || wildcard;
-  if (kind === 'json' || (kind === 'text' && inside)) return { column, format: 'json', path, wildcard };
+  if (kind === 'json' || ((kind === 'text' || (kind === 'other' && column.type.dynamic)) && inside))
+    return { column, format: 'json', path, wildcard };
   if (kind === 'array' && path.length === 0) return { column, format: 'array', path, wildcard };
   if (!inside) return plainField(column);
   throw toError(`"${text}" looks inside ${table.name}.${column.name}, which is ${column.type.name} and not JSON.`);

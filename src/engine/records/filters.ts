@@ -2,6 +2,8 @@ import type { Table } from '../../dialects/catalog.ts';
 import { FILTER_OPERATORS, type Filter, type Ordering } from '../../dialects/database.ts';
 import { RequestError } from '../../support/errors.ts';
 import { suggest } from '../../support/names.ts';
+import { UnfitValueError } from '../../values/convert/conversion.ts';
+import { parseValue } from '../../values/convert/parse.ts';
 import { resolveField } from './field.ts';
 
 type ToError = (message: string) => Error;
@@ -26,7 +28,19 @@ export function parseFilter(table: Table, text: string): Filter {
     return { ...place, operator, values: [wanted] };
   }
   if (value === undefined) throw toError(`${operator} needs a value, as in ${key}:${operator}:value.`);
-  return { ...place, operator, values: operator === 'in' || operator === 'nin' ? parseList(value, toError) : [value] };
+  const values = operator === 'in' || operator === 'nin' ? parseList(value, toError) : [value];
+  if (operator === 'like' || place.path.length > 0) return { ...place, operator, values };
+  const { name: columnName, type } = place.column;
+  const parse = (item: string) => {
+    try {
+      return parseValue(type, item);
+    } catch (error) {
+      throw error instanceof UnfitValueError
+        ? toError(`${columnName} is ${type.name}, and "${item}" ${error.message}.`)
+        : error;
+    }
+  };
+  return { ...place, operator, values: values.map(parse) };
 }
 
 const OTHER_SPELLINGS = new Map(

@@ -1,7 +1,7 @@
 import { sum, unique } from '../../support/collections.ts';
-import { messageOf, RefusedError } from '../../support/errors.ts';
+import { messageOf } from '../../support/errors.ts';
 import { counted } from '../../support/names.ts';
-import { takeTurn, withDatabases } from '../connections.ts';
+import { confirmOrRefuse, takeTurn, withDatabases } from '../connections.ts';
 import type { JobContext } from '../context.ts';
 import { bucketMapper, type Relocate, relocator } from '../files/buckets.ts';
 import type { FileCopier } from '../files/copier.ts';
@@ -58,8 +58,7 @@ class RecordsJob {
     if (previewed) {
       await this.#preview();
       if (dryRun || !hasWork(this.#result())) return this.#result();
-      if (confirm && !(await confirm()))
-        throw new RefusedError('Cancelled. Nothing was written. Pass --yes to run without being asked.');
+      await confirmOrRefuse(this.#context);
     }
     try {
       await this.#files?.copy();

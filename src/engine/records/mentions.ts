@@ -37,7 +37,10 @@ export function valuesOfKey(key: string, width: number): Row {
 }
 
 /** `layout` lists the columns of the rows that the reader will be given. */
-export function referenceReader({ fields, when }: Reference, layout: readonly Column[]): MentionReader {
+export function referenceReader(
+  { fields, when }: Pick<Reference, 'fields' | 'when'>,
+  layout: readonly Column[],
+): MentionReader {
   const field = present(fields[0]);
   if (when && field.format === 'json' && when.field.column === field.column) return siblingReader(field, when, layout);
   const read = fields.length === 1 ? fieldReader(field, layout) : compositeReader(fields, layout);
@@ -108,7 +111,7 @@ function jsonReader(
   const at = layout.indexOf(column);
   return (row) => {
     const json = row[at];
-    if (!json || (column.type.kind !== 'json' && !isJson(json))) return [];
+    if (!json || ((column.type.kind !== 'json' || column.type.dynamic) && !isJson(json))) return [];
     const mentions: Mention[] = [];
     for (const span of locate(json, wholeDocument(json))) {
       const key = scalarAt(json, span);

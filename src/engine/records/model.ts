@@ -169,6 +169,6 @@ function addForeignKeys(child: Entity, byTable: ReadonlyMap<Table, Entity>): voi
 }
 
 /** Every column that reading the reference takes. */
-export function columnsOf({ fields, when }: Reference): Column[] {
+export function columnsOf({ fields, when }: Pick<Reference, 'fields' | 'when'>): Column[] {
   return [...fields, ...(when ? [when.field] : [])].map((field) => field.column);
 }

@@ -49,6 +49,7 @@ export async function planRecords(input: PlanInput): Promise<RecordsPlan> {
     copyFiles: request.copyFiles ?? false,
     verbose: request.verbose ?? false,
   });
+  if (sourceCatalog.noSnapshot) workspace.warnings.add(sourceCatalog.noSnapshot);
   const sameDatabase = await source.isSameDatabase(target);
   if (sameDatabase && isSameTable(workspace.setOf(root))) throw sameTablesError(workspace, workspace.setOf(root));
 

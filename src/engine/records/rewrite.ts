@@ -1,10 +1,10 @@
 import type { Column } from '../../dialects/catalog.ts';
 import { unique } from '../../support/collections.ts';
 import { present, RefusedError } from '../../support/errors.ts';
-import { UnfitValueError } from '../../values/convert.ts';
+import { UnfitValueError } from '../../values/convert/conversion.ts';
 import { applyEdits, type Edit } from '../../values/json-text.ts';
 import type { Cell, Row } from '../../values/types.ts';
-import type { ColumnPair } from '../column-pair.ts';
+import { type ColumnPair, unfitMessage } from '../column-pair.ts';
 import type { Field } from './field.ts';
 import { fileReader, type Mention, type MentionReader, mentionEdit, referenceReader } from './mentions.ts';
 import { columnsOf, type Reference } from './model.ts';
@@ -110,12 +110,10 @@ export function rowTranslator(
   return { layout, translate, unchanged: !repoint && edits === 0 && layout.length === pairs.length };
 }
 
-export function convertCell(set: RecordSet, index: number, { source, target, convert }: ColumnPair, cell: Cell): Cell {
+export function convertCell(set: RecordSet, index: number, pair: ColumnPair, cell: Cell): Cell {
   try {
-    return convert ? convert(cell) : cell;
+    return pair.convert ? pair.convert(cell) : cell;
   } catch (error) {
-    if (!(error instanceof UnfitValueError)) throw error;
-    const fix = `Change the target's column (${target.type.name}), or leave the row or the column out.`;
-    throw new RefusedError(`${set.describe(index)}, column ${source.name}: the value ${error.message}. ${fix}`);
+    throw error instanceof UnfitValueError ? new RefusedError(unfitMessage(set.describe(index), pair, error)) : error;
   }
 }

@@ -1,11 +1,11 @@
 import type { Catalog, Column, Table } from '../../dialects/catalog.ts';
 import type { Database } from '../../dialects/database.ts';
 import { RefusedError } from '../../support/errors.ts';
-import { namesOf } from '../../support/names.ts';
 import type { Row } from '../../values/types.ts';
 import type { Relocate } from '../files/buckets.ts';
 import { isEmpty, lookUp } from '../look-up.ts';
 import { type Pairing, pairTables } from '../pairing.ts';
+import { lacksPrivilege, rowSecurityWarning } from '../privileges.ts';
 import { fitEntity } from './fit.ts';
 import type { Entity } from './model.ts';
 import { RecordSet } from './record-set.ts';
@@ -52,7 +52,11 @@ export class Workspace {
   setOf(entity: Entity): RecordSet {
     let set = this.#sets.get(entity);
     if (!set) {
-      set = new RecordSet(entity, fitEntity(entity, this.#tables, this.#options.toClear), this.#options.verbose);
+      set = new RecordSet(
+        entity,
+        fitEntity(entity, this.target.catalog, this.#tables, this.#options.toClear),
+        this.#options.verbose,
+      );
       this.#sets.set(entity, set);
     }
     return set;
@@ -64,16 +68,10 @@ export class Workspace {
 
   /** Refuses if the role may not read the columns, and warns if it may not see every row. */
   checkReadable({ database, catalog }: Side, table: Table, columns: readonly Column[]): void {
-    const who = `the role ${catalog.role} in ${database.label}`;
     const denied = columns.filter((column) => !column.canRead);
-    if (denied.length > 0) {
-      const what = table.columns.some((column) => column.canRead) ? `${namesOf(denied).join(', ')} of ` : '';
-      throw new RefusedError(
-        `Cannot read ${what}${table.name} as ${who}. Grant it SELECT, or leave that out in the model.`,
-      );
-    }
-    if (table.rowSecurity)
-      this.warnings.add(`Row-level security applies to ${table.name}, so ${who} may see only part of it.`);
+    if (denied.length > 0)
+      throw new RefusedError(lacksPrivilege(catalog.role, database.label, 'SELECT', table, denied));
+    if (table.rowSecurity) this.warnings.add(rowSecurityWarning(catalog.role, database.label, table));
   }
 
   /** Reads more of rows that the plan holds. The rows come with their indexes, in any order. */

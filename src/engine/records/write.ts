@@ -42,7 +42,9 @@ export class RecordWriter {
     this.#plan = plan;
     this.#context = context;
     this.#target = plan.workspace.target.database;
-    this.#pool = new WriterPool(this.#target, WRITERS, () => openDatabase(context.target, context.signal));
+    this.#pool = new WriterPool(this.#target, this.#target.writesInParallel ? WRITERS : 1, () =>
+      openDatabase(context.target, context.signal),
+    );
     this.#lock = lock;
     this.#batchSize = batchSize;
     this.#total = sum(plan.sets, (set) => set.count('create', 'update'));
@@ -90,6 +92,7 @@ export class RecordWriter {
       await this.#commit(
         this.#target,
         insertions.map((each) => each.load(each.batches(this.#batchSize, true))),
+        true,
       );
       return;
     }
@@ -135,11 +138,13 @@ export class RecordWriter {
     });
   }
 
-  async #commit(target: Database, loads: readonly RecordLoad[]): Promise<void> {
+  async #commit(target: Database, loads: readonly RecordLoad[], cyclic = false): Promise<void> {
     const { warnings } = this.#plan.workspace;
     const [only] = loads.length === 1 ? loads : [];
     const counts = await this.#writing(target, async () => {
-      const stored = only ? [await target.insert(only)] : await target.insertCycle(loads);
+      const stages = [];
+      for (const load of cyclic ? loads : []) stages.push(await target.stage(load, []));
+      const stored = cyclic ? await target.insertStaged(stages, false) : [await target.insert(present(only))];
       for (const { table, sequences } of loads) {
         for (const column of await sequences.advance(target)) warnings.add(stuckSequenceWarning(table, column));
       }
@@ -166,7 +171,10 @@ export class RecordWriter {
         let updated = 0;
         for await (const batch of changes(indexes, indexes.length)) {
           const rows = [new RowBlock(batch.map(([index, row]) => [...set.targetValues(index, key), ...row]))];
-          updated += await this.#target.update({ table: set.targetTable, columns, rows }, keyColumns);
+          updated += await this.#target.updateStaged(
+            await this.#target.stage({ table: set.targetTable, columns, rows }, keyColumns),
+            [],
+          );
         }
         return updated;
       });

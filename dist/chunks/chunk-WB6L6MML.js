@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);
-import{a as r}from"./chunk-DFTOZ24W.js";function*T(t,n){for(let e=0;e<t.length;e+=n)yield t.slice(e,e+n)}r(T,"chunks");function s(t){return[...new Set(t)]}r(s,"unique");function c(t,n){let e=0;for(let o of t)e+=n(o);return e}r(c,"sum");function a(t,n){let e=new Map;for(let o of t){let u=n(o),l=e.get(u);l?l.push(o):e.set(u,[o])}return e}r(a,"groupBy");function i(t,n){return t.length===n.length&&t.every(e=>n.includes(e))}r(i,"sameMembers");export{T as a,s as b,c,a as d,i as e};

@@ -1,0 +1,191 @@
+import { sql } from 'kysely';
+import { present, RefusedError } from '../../support/errors.ts';
+import { type Catalog, type Sequence, selfAdvancing } from '../catalog.ts';
+import { assembleTables, type CatalogRows, keysFromParts } from '../shared/assemble.ts';
+import { grammar } from './grammar.ts';
+import type { MssqlSession } from './session.ts';
+import { columnType, type TypeRow } from './values.ts';
+
+/** Tables go by their object ids. */
+type Rows = CatalogRows<number>;
+
+const quoted = (name: string) => `[${name.replaceAll(']', ']]')}]`;
+const QUALIFIED = sql`quotename(s.name) + '.' + quotename(o.name)`;
+const may = (permission: string) => sql`coalesce(has_perms_by_name(${QUALIFIED}, 'OBJECT', ${sql.lit(permission)}), 0)`;
+
+export async function readCatalog(session: MssqlSession, schema: string | undefined): Promise<Catalog> {
+  const wanted = schema ? sql.raw(grammar.text(schema)) : sql`schema_name()`;
+  const [context] = await session.query<{
+    name: string | null;
+    roleName: string;
+    db: string;
+    access: string | null;
+  }>(sql`
+    select (select name from sys.schemas where name = ${wanted}) as name, suser_name() as roleName, db_name() as db,
+      cast(databasepropertyex(db_name(), 'Updateability') as nvarchar(20)) as access`);
+  const { name: defaultSchema, roleName: role, db, access } = present(context);
+  if (!defaultSchema) throw new RefusedError(`${session.label} has no schema "${schema}" that ${role} may use.`);
+
+  const rows = await readTables(session);
+  const tables = assembleTables({
+    defaultSchema,
+    tables: rows.tables,
+    columns: await readColumns(session, rows.rights),
+    uniqueKeys: await readUniqueKeys(session),
+    foreignKeys: await readForeignKeys(session),
+  });
+  const noSnapshot = (await session.hasSnapshots())
+    ? undefined
+    : `${session.label} allows no snapshots, so a source that is being written may give an inconsistent copy. ` +
+      `Run ALTER DATABASE ${quoted(db)} SET ALLOW_SNAPSHOT_ISOLATION ON.`;
+  return { defaultSchema, role, readOnly: access === 'READ_ONLY', noSnapshot, tables };
+}
+
+type Rights = Record<'mayRead' | 'mayInsert' | 'mayUpdate' | 'mayDelete' | 'mayAlter', number>;
+
+async function readTables(session: MssqlSession): Promise<{ tables: Rows['tables']; rights: Map<number, Rights> }> {
+  const rows = await session.query<
+    Rights & {
+      id: number;
+      schemaName: string;
+      name: string;
+      estimate: string | null;
+      triggers: number;
+      history: number;
+    }
+  >(sql`
+    select o.object_id as id, s.name as schemaName, o.name, case when o.temporal_type = 1 then 1 else 0 end as history,
+      (select max(i.${sql.id('rows')}) from sys.sysindexes i where i.id = o.object_id and i.indid < 2) as estimate,
+      (select count(*) from sys.triggers g where g.parent_id = o.object_id and g.is_disabled = 0) as triggers,
+      ${may('SELECT')} as mayRead, ${may('INSERT')} as mayInsert, ${may('UPDATE')} as mayUpdate,
+      ${may('DELETE')} as mayDelete, ${may('ALTER')} as mayAlter
+    from sys.tables o join sys.schemas s on s.schema_id = o.schema_id where o.is_ms_shipped = 0`);
+  const secured = (await session.value(sql`select object_id('sys.security_predicates') as id`))
+    ? await session.query<{ id: number }>(sql`
+        select p.target_object_id as id from sys.security_predicates p
+        join sys.security_policies y on y.object_id = p.object_id where y.is_enabled = 1`)
+    : [];
+  const tables = rows.map(({ id, schemaName, name, estimate, triggers, history, mayDelete, mayAlter }) => ({
+    id,
+    schema: schemaName,
+    localName: name,
+    estimatedRows: Math.max(0, Number(estimate)),
+    // Only the server writes to the history of a temporal table.
+    external: history === 1,
+    partitioned: false,
+    transactional: true,
+    hasTriggers: triggers > 0,
+    rowSecurity: secured.some((table) => table.id === id),
+    canDelete: mayDelete === 1,
+    canAlter: mayAlter === 1,
+  }));
+  return { tables, rights: new Map(rows.map((row) => [row.id, row])) };
+}
+
+interface ColumnRow extends Omit<TypeRow, 'precision' | 'collation'> {
+  id: number;
+  name: string;
+  digits: number;
+  collationName: string | null;
+  nullable: boolean;
+  computed: number;
+  increment: string | null;
+  definition: string | null;
+}
+
+async function readColumns(session: MssqlSession, rights: ReadonlyMap<number, Rights>): Promise<Rows['columns']> {
+  // 240 stands for every CLR type.
+  const rows = await session.query<ColumnRow>(sql`
+    select c.object_id as id, c.name, c.max_length as maxLength, c.${sql.id('precision')} as digits, c.scale,
+      case when (y.is_user_defined = 1 or y.name = 'sysname') and y.system_type_id <> 240 then type_name(y.system_type_id) else y.name end as typeName,
+      c.collation_name as collationName, c.is_nullable as nullable,
+      case when c.is_computed = 1 or c.generated_always_type > 0 then 1 else 0 end as computed,
+      case when c.is_identity = 1 then cast(ident_incr(${QUALIFIED}) as varchar(40)) end as increment, d.definition
+    from sys.columns c join sys.tables o on o.object_id = c.object_id
+    join sys.schemas s on s.schema_id = o.schema_id join sys.types y on y.user_type_id = c.user_type_id
+    left join sys.default_constraints d on d.parent_object_id = c.object_id and d.parent_column_id = c.column_id
+    order by c.object_id, c.column_id`);
+  const sequences = rows.some(({ definition }) => /next value for/i.test(definition ?? ''))
+    ? await readSequences(session)
+    : [];
+  return rows.map((row) => {
+    const { mayRead, mayInsert, mayUpdate, mayAlter } = rights.get(row.id) ?? {};
+    const identity = row.increment === null ? undefined : selfAdvancing(BigInt(row.increment));
+    const column = {
+      name: row.name,
+      type: columnType({ ...row, precision: row.digits, collation: row.collationName }),
+      nullable: row.nullable,
+      hasDefault: identity !== undefined || row.definition !== null,
+      generated: row.computed === 1 || ['timestamp', 'rowversion'].includes(row.typeName),
+      immutable: identity !== undefined,
+      sequence: identity ?? sequences.find(({ name }) => row.definition?.includes(`FOR ${name})`)),
+      canRead: mayRead === 1,
+      // Giving an identity its value takes the right to alter the table.
+      canInsert: mayInsert === 1 && (!identity || mayAlter === 1),
+      canUpdate: mayUpdate === 1,
+    };
+    return { table: row.id, column };
+  });
+}
+
+async function readSequences(session: MssqlSession): Promise<Sequence[]> {
+  const rows = await session.query<{
+    schemaName: string;
+    name: string;
+    step: string;
+    last: string;
+    mayAlter: number;
+  }>(sql`
+    select s.name as schemaName, o.name, cast(o.increment as varchar(40)) as step, ${may('ALTER')} as mayAlter,
+      cast(case when cast(o.increment as bigint) > 0 then o.maximum_value else o.minimum_value end as varchar(40)) as ${sql.id('last')}
+    from sys.sequences o join sys.schemas s on s.schema_id = o.schema_id`);
+  // A default names its sequence with the schema or without.
+  return rows.flatMap(({ schemaName, name, step, last, mayAlter }) =>
+    [`${quoted(schemaName)}.${quoted(name)}`, quoted(name)].map((spelling) => ({
+      name: spelling,
+      increment: BigInt(step),
+      limit: BigInt(last),
+      canRead: true,
+      canDraw: false,
+      canSet: mayAlter === 1,
+    })),
+  );
+}
+
+async function readUniqueKeys(session: MssqlSession): Promise<Rows['uniqueKeys']> {
+  const parts = await session.query<{ id: number; indexId: number; isPrimary: boolean; name: string }>(sql`
+    select i.object_id as id, i.index_id as indexId, i.is_primary_key as isPrimary, c.name
+    from sys.indexes i join sys.tables o on o.object_id = i.object_id
+    join sys.index_columns k on k.object_id = i.object_id and k.index_id = i.index_id and k.is_included_column = 0
+    join sys.columns c on c.object_id = k.object_id and c.column_id = k.column_id
+    where i.is_unique = 1 and i.has_filter = 0 and i.is_disabled = 0 order by i.index_id, k.key_ordinal`);
+  return keysFromParts(parts, ({ id, indexId }) => [id, indexId]).map(([{ id, isPrimary }, all]) => ({
+    table: id,
+    primary: isPrimary,
+    columns: all.map(({ name }) => name),
+  }));
+}
+
+async function readForeignKeys(session: MssqlSession): Promise<Rows['foreignKeys']> {
+  const parts = await session.query<{
+    name: string;
+    id: number;
+    parent: number;
+    disabled: boolean;
+    own: string;
+    other: string;
+  }>(sql`
+    select f.name, f.parent_object_id as id, f.referenced_object_id as parent, f.is_disabled as disabled, c.name as own, p.name as other
+    from sys.foreign_keys f join sys.foreign_key_columns k on k.constraint_object_id = f.object_id
+    join sys.columns c on c.object_id = k.parent_object_id and c.column_id = k.parent_column_id
+    join sys.columns p on p.object_id = k.referenced_object_id and p.column_id = k.referenced_column_id
+    order by f.name, k.constraint_column_id`);
+  return keysFromParts(parts, ({ id, name }) => [id, name]).map(([{ name, id, parent, disabled }, all]) => ({
+    name,
+    table: id,
+    parent,
+    columns: all.map(({ own }) => own),
+    parentColumns: all.map(({ other }) => other),
+    validated: !disabled,
+  }));
+}

@@ -1,0 +1,35 @@
+import { dependencyOrder } from '../../support/dependency-order.ts';
+import { type Column, type ForeignKey, rowKey, type Table } from '../catalog.ts';
+
+/** How to write to tables whose foreign keys form a cycle, one statement for each table. */
+export interface CyclePlan {
+  /** Parents first, once the keys below are out of the way. */
+  order: Table[];
+  /** Columns that hold NULL until every table is in. */
+  postponed: Map<Table, Column[]>;
+  /** Keys with no such column. They are switched off meanwhile, which takes the right to alter their tables. */
+  unchecked: ForeignKey[];
+}
+
+export function planCycle(tables: readonly Table[]): CyclePlan {
+  // A statement's keys are checked when it ends, so a table may point at itself.
+  const inner = (table: Table) =>
+    table.foreignKeys.filter(({ parent, validated }) => validated && parent !== table && tables.includes(parent));
+  const order = dependencyOrder(tables, (table) =>
+    inner(table).flatMap((key) => (spareColumn(key) ? [] : key.parent)),
+  ).flat();
+  const plan: CyclePlan = { order, postponed: new Map(), unchecked: [] };
+  for (const key of order.flatMap(inner)) {
+    if (order.indexOf(key.parent) < order.indexOf(key.table)) continue;
+    const column = spareColumn(key);
+    if (column) plan.postponed.set(key.table, [...new Set([...(plan.postponed.get(key.table) ?? []), column])]);
+    else plan.unchecked.push(key);
+  }
+  return plan;
+}
+
+/** A unique index here allows only one NULL. */
+function spareColumn({ table, columns }: ForeignKey): Column | undefined {
+  if (rowKey(table).length === 0) return undefined;
+  return columns.find((column) => column.nullable && !column.generated && !table.uniqueKeys.flat().includes(column));
+}

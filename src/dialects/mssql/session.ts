@@ -1,0 +1,149 @@
+import { MssqlQueryCompiler, sql } from 'kysely';
+import tedious from 'tedious';
+import { RowBlock } from '../../values/row-block.ts';
+import type { Row } from '../../values/types.ts';
+import type { RowQuery } from '../database.ts';
+import { BlockQueue } from '../shared/block-queue.ts';
+import { type Outcome, Session, type TransactionMode } from '../shared/session.ts';
+import { compileWith, type Sql } from '../shared/sql.ts';
+import { cellReader } from './values.ts';
+
+const BLOCK_BYTES = 256 * 1024;
+const DUPLICATE = [2601, 2627];
+const REFUSED_VALUE = [220, 232, 235, 241, 242, 245, 248, 515, 517, 2628, 8114, 8115, 8152, 8169, 9400];
+
+export type BulkRow = (string | Buffer | null)[];
+type DriverRow = { value: unknown; metadata: { colName: string } }[];
+
+export class MssqlSession extends Session {
+  /** Temporary tables outlive a transaction, so they are dropped before it commits. */
+  readonly stages: Sql[] = [];
+  readonly #connection: tedious.Connection;
+
+  constructor(connection: tedious.Connection, label: string, signal: AbortSignal | undefined) {
+    super(label, signal);
+    this.#connection = connection;
+    connection.on('error', (error) => this.lose(error));
+    connection.on('end', () => this.lose(new Error('the server closed it')));
+  }
+
+  async hasSnapshots(): Promise<boolean> {
+    return (await this.value(sql`select snapshot_isolation_state from sys.databases where name = db_name()`)) === '1';
+  }
+
+  async begin({ write }: TransactionMode): Promise<void> {
+    // Without snapshots, the only consistent way to read would lock out every writer.
+    const level = !write && (await this.hasSnapshots()) ? 'snapshot' : 'read committed';
+    await this.execute(sql.raw(`set transaction isolation level ${level}`));
+    await this.execute(sql`begin transaction`);
+  }
+
+  protected async end(commit: boolean): Promise<void> {
+    const stages = this.stages.splice(0);
+    for (const stage of commit ? stages : []) await this.send(sql`drop table if exists ${stage}`);
+    await this.send(commit ? sql`commit transaction` : sql`if @@trancount > 0 rollback transaction`);
+  }
+
+  /** For one INSERT, UPDATE or DELETE. The driver's own count would add the rows that triggers change. */
+  async change(statement: Sql, after = sql``): Promise<number> {
+    return Number(
+      (await this.query<{ changed: unknown }>(sql`${statement}; select @@rowcount as changed${after}`)).at(-1)?.changed,
+    );
+  }
+
+  /** Fills a table whose columns are c0, c1 and so on, each of them nvarchar(max) or varbinary(max). */
+  bulkLoad(table: string, isBytes: readonly boolean[], rows: readonly BulkRow[]): Promise<void> {
+    const load = (resolve: () => void, reject: (error: unknown) => void) => {
+      const stopWatching = this.onLoss(reject);
+      const bulk = this.#connection.newBulkLoad(table, { keepNulls: true }, (error) => {
+        stopWatching();
+        if (error) reject(error);
+        else resolve();
+      });
+      for (const [at, bytes] of isBytes.entries()) {
+        bulk.addColumn(`c${at}`, bytes ? tedious.TYPES.VarBinary : tedious.TYPES.NVarChar, {
+          nullable: true,
+          length: Number.POSITIVE_INFINITY,
+        });
+      }
+      this.#connection.execBulkLoad(bulk, rows);
+    };
+    return this.guarded(() => new Promise<void>(load));
+  }
+
+  protected send(statement: Sql): Promise<Outcome> {
+    const rows: object[] = [];
+    return new Promise((resolve, reject) => {
+      const request = this.#start(statement, (error) => (error ? reject(error) : resolve({ rows, changes: 0 })));
+      request.on('row', (row: DriverRow) =>
+        rows.push(Object.fromEntries(row.map(({ metadata, value }) => [metadata.colName, value]))),
+      );
+    });
+  }
+
+  async *stream(statement: Sql, { columns }: RowQuery): AsyncGenerator<RowBlock> {
+    this.assertOpen();
+    // Two more cells may follow the columns: a size and a position.
+    const readers = [...columns, undefined, undefined].map((column) => cellReader(column?.type));
+    let rows: Row[] = [];
+    let bytes = 0;
+    const flush = () => {
+      if (rows.length > 0) queue.push(new RowBlock(rows));
+      rows = [];
+      bytes = 0;
+    };
+    const request = this.#start(statement, (error) => {
+      flush();
+      queue.end(error);
+    });
+    const queue = new BlockQueue({
+      pause: () => request.pause(),
+      resume: () => request.resume(),
+      cancel: () => this.#connection.cancel(),
+    });
+    request.on('row', (cells: DriverRow) => {
+      const row = cells.map(({ value }, at) => readers[at]?.(value) ?? null);
+      for (const cell of row) bytes += 16 + (cell?.length ?? 0);
+      rows.push(row);
+      if (bytes >= BLOCK_BYTES) flush();
+    });
+    try {
+      yield* queue.read();
+    } catch (error) {
+      throw this.translate(error);
+    }
+  }
+
+  #start(statement: Sql, done: (error: unknown) => void): tedious.Request {
+    const { sql: text, parameters } = compileWith(new MssqlQueryCompiler(), statement);
+    const stopWatching = this.onLoss(done);
+    const request = new tedious.Request(text, (error) => {
+      stopWatching();
+      done(error ?? undefined);
+    });
+    for (const [at, value] of parameters.entries())
+      request.addParameter(String(at + 1), tedious.TYPES.NVarChar, value, { length: Number.POSITIVE_INFINITY });
+    // With parameters the text runs inside a procedure, and its settings and temporary tables end with it.
+    if (parameters.length > 0) this.#connection.execSql(request);
+    else this.#connection.execSqlBatch(request);
+    return request;
+  }
+
+  protected interrupt(): void {
+    this.#connection.close();
+  }
+
+  protected async disconnect(): Promise<void> {
+    this.#connection.close();
+  }
+
+  protected refusal(error: unknown) {
+    const first: unknown = error instanceof AggregateError ? error.errors[0] : error;
+    // From severity 20 the server closes the connection.
+    if (!(first instanceof tedious.RequestError) || first.number === undefined || (first.class ?? 0) >= 20)
+      return undefined;
+    const { number, message } = first;
+    const kind = DUPLICATE.includes(number) ? 'duplicate' : REFUSED_VALUE.includes(number) ? 'input' : 'other';
+    return { message, kind, column: /column '(.+?)'/.exec(message)?.[1] } as const;
+  }
+}

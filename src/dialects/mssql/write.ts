@@ -1,0 +1,107 @@
+import { randomBytes } from 'node:crypto';
+import { sql } from 'kysely';
+import { unique } from '../../support/collections.ts';
+import { present } from '../../support/errors.ts';
+import { bytesOf } from '../../values/bytes.ts';
+import type { Blocks } from '../../values/row-block.ts';
+import type { Row } from '../../values/types.ts';
+import type { Column } from '../catalog.ts';
+import { DatabaseError } from '../database.ts';
+import { columnList, type Sql } from '../shared/sql.ts';
+import type { RowsInto } from '../shared/sql-database.ts';
+import { writeBatches } from '../shared/write-batches.ts';
+import { castText, collated, grammar } from './grammar.ts';
+import type { BulkRow, MssqlSession } from './session.ts';
+import { toNative, variantType } from './values.ts';
+
+const BATCH_BYTES = 4 * 1024 * 1024;
+
+/** The setting does not outlive a request that has parameters, so it goes in the same one. It also needs no OUTPUT clause. */
+export async function insertSelect(
+  session: MssqlSession,
+  { into, columns, staging }: RowsInto,
+  select: Sql,
+): Promise<number> {
+  const insert = sql`insert into ${into} (${columnList(columns)}) ${select}`;
+  if (staging || !columns.some(({ immutable }) => immutable)) return session.change(insert);
+  const off = sql`set identity_insert ${into} off`;
+  try {
+    return await session.change(sql`set identity_insert ${into} on; ${insert}`, sql`; ${off}`);
+  } catch (error) {
+    // Only one table can have it on.
+    await session.execute(off).catch(() => undefined);
+    throw error;
+  }
+}
+
+/**
+ * Each batch is bulk-loaded as text and bytes into a temporary table, from which the server casts it. So the limits of
+ * 2,100 parameters and 1,000 rows do not apply, a NULL needs no type, and none of the driver's lossy encoders is used.
+ */
+export async function writeRows(session: MssqlSession, destination: RowsInto, blocks: Blocks): Promise<number> {
+  const { columns, batchSize = Number.POSITIVE_INFINITY } = destination;
+  const variants = columns.filter(({ type }) => type.dynamic);
+  // After the cells come the inner type of each variant, and the row's position.
+  const isBytes = [...columns.map(({ type }) => type.kind === 'binary'), ...variants.map(() => false), false];
+  const position = sql.raw(`k.c${isBytes.length - 1}`);
+  const name = `#rowferry_${randomBytes(6).toString('hex')}`;
+  const table = sql.id(name);
+  await session.execute(
+    sql`create table ${table} (${sql.raw(isBytes.map((bytes, at) => `c${at} ${bytes ? 'varbinary' : 'nvarchar'}(max) null`).join(', '))})`,
+  );
+  session.stages.push(table);
+
+  const native = (row: Row, index: number): BulkRow => [
+    ...row.map((cell, at) =>
+      cell === null ? null : isBytes[at] ? bytesOf(cell) : toNative(present(columns[at]).type, cell),
+    ),
+    ...variants.map((column) => variantType(row[columns.indexOf(column)] ?? '')),
+    String(index),
+  ];
+  const send = async (rows: BulkRow[]) => {
+    await session.bulkLoad(name, isBytes, rows);
+    await refuseLostCharacters(session, columns, rows, sql`select top (1) ${position} as position from ${table} k`);
+    const cells = columns.map((column, at) => {
+      if (!column.type.dynamic) return castText(`k.c${at}`, column.type.name);
+      const typeAt = columns.length + variants.indexOf(column);
+      return variantCast(`k.c${at}`, `k.c${typeAt}`, unique(rows.map((row) => String(row[typeAt]))));
+    });
+    const stored = await insertSelect(session, destination, sql`select ${sql.raw(cells.join(', '))} from ${table} k`);
+    await session.execute(sql`truncate table ${table}`);
+    return stored;
+  };
+  return writeBatches(
+    blocks,
+    { rows: batchSize, bytes: BATCH_BYTES },
+    (batch) => batch.flatMap((block) => block.rows()).map(native),
+    send,
+  );
+}
+
+/** A cast cannot take its type from the data, so each type that occurs gets a branch. */
+function variantCast(value: string, typeOfValue: string, typeNames: readonly string[]): string {
+  const cast = (name: string) => {
+    if (name.includes('binary')) return `convert(${name}, ${value}, 1)`;
+    return name.includes('char') ? `cast(${value} as ${name})` : castText(value, name);
+  };
+  return `case ${typeOfValue} ${typeNames.map((name) => `when ${grammar.text(name)} then cast(${cast(name)} as sql_variant)`).join(' ')} end`;
+}
+
+/** A varchar column turns a character that its code page lacks into a question mark or a lookalike, without an error. */
+async function refuseLostCharacters(
+  session: MssqlSession,
+  columns: readonly Column[],
+  rows: readonly BulkRow[],
+  firstRow: Sql,
+): Promise<void> {
+  for (const [at, column] of columns.entries()) {
+    if (!/^((var)?char|text)$/.test(column.type.base) || !rows.some((row) => /\P{ASCII}/u.test(String(row[at] ?? ''))))
+      continue;
+    const stored = `cast(cast(k.c${at}${collated(column)} as varchar(max)) as nvarchar(max))`;
+    const row = await session.value(sql`${firstRow}
+      where ${sql.raw(`cast(${stored} as varbinary(max)) <> cast(k.c${at} as varbinary(max))`)}`);
+    if (row === undefined) continue;
+    const message = "the value holds a character that the column's code page lacks. Make the column nvarchar";
+    throw new DatabaseError(message, { kind: 'input', row: Number(row), column: column.name });
+  }
+}

@@ -1,0 +1,150 @@
+import { sql } from 'kysely';
+import { unique } from '../../support/collections.ts';
+import { present, RefusedError } from '../../support/errors.ts';
+import { type Catalog, type Sequence, selfAdvancing } from '../catalog.ts';
+import { assembleTables, type CatalogRows, keysFromParts } from '../shared/assemble.ts';
+import type { Sql } from '../shared/sql.ts';
+import { grammar } from './grammar.ts';
+import type { MysqlSession } from './session.ts';
+import { columnType, type TypeRow } from './values.ts';
+
+type Rows = CatalogRows<string>;
+
+interface InTable {
+  schema: string;
+  table: string;
+}
+
+const idOf = ({ schema, table }: InTable) => JSON.stringify([schema, table]);
+const IN_TABLE = sql.raw('table_schema as `schema`, table_name as `table`');
+
+/** A schema is a database here. Beside the default one, only those that its foreign keys lead to or from are read. */
+export async function readCatalog(session: MysqlSession, schema: string | undefined): Promise<Catalog> {
+  if (!schema)
+    throw new RefusedError(`The URL of ${session.label} names no database. Add one, as in mysql://host/database.`);
+  // The server's spelling counts, since it may ignore the case of names.
+  const defaultSchema = await session.value(
+    sql`select schema_name from information_schema.schemata where schema_name = ${sql.raw(grammar.text(schema))}`,
+  );
+  const role = present(await session.value(sql`select current_user()`));
+  if (!defaultSchema) throw new RefusedError(`${session.label} has no database "${schema}" that ${role} may use.`);
+
+  const home = sql.raw(grammar.text(defaultSchema));
+  const links = await session.query<
+    InTable & { name: string; column: string; parentSchema: string; parent: string; parentColumn: string }
+  >(sql`
+    select ${IN_TABLE}, constraint_name as name, column_name as ${sql.id('column')}, referenced_table_schema as parentSchema,
+      referenced_table_name as parent, referenced_column_name as parentColumn
+    from information_schema.key_column_usage
+    where referenced_table_name is not null and (table_schema = ${home} or referenced_table_schema = ${home})
+    order by constraint_name, ordinal_position`);
+  const schemas = unique([defaultSchema, ...links.flatMap((link) => [link.schema, link.parentSchema])]);
+  const inSchemas = (column: string) =>
+    // With a plain equality, the server opens only that database's tables.
+    schemas.length === 1
+      ? sql`${sql.raw(column)} = ${home}`
+      : sql`${sql.raw(column)} in (${sql.raw(schemas.map(grammar.text).join())})`;
+
+  const tables = assembleTables({
+    defaultSchema,
+    tables: await readTables(session, inSchemas, defaultSchema),
+    columns: await readColumns(session, inSchemas),
+    uniqueKeys: await readUniqueKeys(session, inSchemas),
+    foreignKeys: keysFromParts(links, (link) => [idOf(link), link.name]).map(([link, parts]) => ({
+      name: link.name,
+      table: idOf(link),
+      parent: idOf({ schema: link.parentSchema, table: link.parent }),
+      columns: parts.map((part) => part.column),
+      parentColumns: parts.map((part) => part.parentColumn),
+      validated: true,
+    })),
+  });
+  return { defaultSchema, role, readOnly: session.facts.get('read_only') !== 'OFF', tables };
+}
+
+type InSchemas = (column: string) => Sql;
+
+async function readTables(session: MysqlSession, inSchemas: InSchemas, defaultSchema: string): Promise<Rows['tables']> {
+  const triggers = await session.query<InTable>(sql`
+    select event_object_schema as ${sql.id('schema')}, event_object_table as ${sql.id('table')}
+    from information_schema.triggers where ${inSchemas('event_object_schema')}`);
+  const triggered = new Set(triggers.map(idOf));
+  const rows = await session.query<InTable & { estimate: string | null; transactions: string | null }>(sql`
+    select ${IN_TABLE}, table_rows as estimate, e.transactions as transactions
+    from information_schema.tables t left join information_schema.engines e on e.engine = t.engine
+    where ${inSchemas('table_schema')} and table_type in ('BASE TABLE', 'SYSTEM VERSIONED')`);
+  return rows.map((row) => ({
+    id: idOf(row),
+    schema: row.schema,
+    localName: row.table,
+    estimatedRows: Number(row.estimate),
+    external: row.schema !== defaultSchema,
+    partitioned: false,
+    transactional: row.transactions === 'YES',
+    hasTriggers: triggered.has(idOf(row)),
+    rowSecurity: false,
+    canDelete: true,
+    // Any DDL would commit the load's transaction.
+    canAlter: false,
+  }));
+}
+
+interface ColumnRow extends InTable, TypeRow {
+  name: string;
+  nullable: string;
+  defaultValue: string | null;
+  extra: string;
+  privileges: string;
+}
+
+async function readColumns(session: MysqlSession, inSchemas: InSchemas): Promise<Rows['columns']> {
+  const checks = session.isMariaDb
+    ? await session.query<InTable & { clause: string }>(sql`
+        select constraint_schema as ${sql.id('schema')}, table_name as ${sql.id('table')}, check_clause as clause
+        from information_schema.check_constraints where ${inSchemas('constraint_schema')}`)
+    : [];
+  const clauses = new Set(checks.map((check) => idOf(check) + check.clause));
+  const rows = await session.query<ColumnRow>(sql`
+    select ${IN_TABLE}, column_name as name, data_type as dataType, column_type as columnType,
+      character_maximum_length as length, numeric_precision as ${sql.id('precision')}, numeric_scale as scale,
+      datetime_precision as timePrecision, collation_name as collation, is_nullable as nullable,
+      column_default as defaultValue, extra as extra, privileges as privileges
+    from information_schema.columns where ${inSchemas('table_schema')} order by ordinal_position`);
+  return rows.map((row) => {
+    const { name, extra, privileges, defaultValue } = row;
+    const counts = extra.includes('auto_increment');
+    const column = {
+      name,
+      type: columnType(row, clauses.has(`${idOf(row)}json_valid(\`${name.replaceAll('`', '``')}\`)`)),
+      nullable: row.nullable === 'YES',
+      hasDefault: counts || defaultValue !== null,
+      generated: /(VIRTUAL|STORED) GENERATED/.test(extra),
+      immutable: false,
+      sequence: counts
+        ? selfAdvancing(BigInt(session.facts.get('auto_increment_increment') ?? 1))
+        : sequenceIn(defaultValue),
+      canRead: privileges.includes('select'),
+      canInsert: privileges.includes('insert'),
+      canUpdate: privileges.includes('update'),
+    };
+    return { table: idOf(row), column };
+  });
+}
+
+/** MariaDB has sequences too. */
+function sequenceIn(defaultValue: string | null): Sequence | undefined {
+  const [, name] = /^nextval\((`(?:[^`]|``)+`\.`(?:[^`]|``)+`)\)$/.exec(defaultValue ?? '') ?? [];
+  return name ? { ...selfAdvancing(), name } : undefined;
+}
+
+async function readUniqueKeys(session: MysqlSession, inSchemas: InSchemas): Promise<Rows['uniqueKeys']> {
+  const parts = await session.query<InTable & { name: string; column: string | null }>(sql`
+    select ${IN_TABLE}, index_name as name, column_name as ${sql.id('column')}
+    from information_schema.statistics where ${inSchemas('table_schema')} and non_unique = 0 order by index_name, seq_in_index`);
+  // A part with no column is an expression, which no column is named like.
+  return keysFromParts(parts, (part) => [idOf(part), part.name]).map(([key, all]) => ({
+    table: idOf(key),
+    primary: key.name === 'PRIMARY',
+    columns: all.map((part) => part.column ?? ''),
+  }));
+}

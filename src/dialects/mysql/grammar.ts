@@ -1,0 +1,83 @@
+import { sql } from 'kysely';
+import { present } from '../../support/errors.ts';
+import { hexOf } from '../../values/bytes.ts';
+import { isNumeric, type Row } from '../../values/types.ts';
+import type { Column, Table } from '../catalog.ts';
+import type { KeySet } from '../database.ts';
+import type { Grammar } from '../shared/grammar.ts';
+import { cellOf } from '../shared/select.ts';
+import { isNumeral, jsonPathText, type Sql } from '../shared/sql.ts';
+import { assignments, limited } from '../shared/standard.ts';
+import { toNative } from './values.ts';
+
+// The session's sql_mode is ours, so a backslash always escapes.
+const text = (value: string) =>
+  `'${value.replace(/['\\\0]/g, (character) => (character === '\0' ? '\\0' : character + character))}'`;
+const tableName = (table: Table) => sql.id(table.schema, table.localName);
+
+/** A quoted number would be compared as a float. */
+function value({ type }: Column, cell: string): string {
+  if (type.kind === 'binary' && /^[0-9a-f]*$/i.test(hexOf(cell))) return `x'${hexOf(cell)}'`;
+  if (type.kind === 'bits' && /^[01]*$/.test(cell)) return `b'${cell}'`;
+  const native = toNative(type)?.(cell) ?? cell;
+  return isNumeric(type) && type.kind !== 'float' && isNumeral(native) ? native : text(native);
+}
+
+export const grammar: Grammar = {
+  tableName,
+  ownRows: tableName,
+  text,
+  value,
+  output({ type }, cell) {
+    if (type.kind === 'bits') return sql`lpad(bin(${cell}), ${sql.lit(type.length ?? 64)}, '0')`;
+    // A float prints with six digits, which do not identify it.
+    if (type.kind === 'float') return sql`(${cell} * 1e0)`;
+    return type.name.includes('zerofill') ? sql`(${cell} + 0)` : cell;
+  },
+  comparable: (_, cell) => cell,
+  size: (cell) => sql`length(${cell})`,
+  like: (cell, pattern) => sql`${cell} like ${sql.raw(text(pattern))}`,
+  jsonScalar(_, cell, path) {
+    const found = sql`json_extract(${cell}, ${sql.raw(text(jsonPathText(path)))})`;
+    const unquoted = sql`case when json_type(${found}) <> 'NULL' then json_unquote(${found}) end`;
+    return sql`(convert(case when json_valid(${cell}) then ${unquoted} end using utf8mb4) collate utf8mb4_bin)`;
+  },
+  numberIn: (number) =>
+    sql`(case when ${number} regexp '^-?[0-9]+([.][0-9]+)?([eE][-+]?[0-9]+)?$' then cast(${number} as decimal(65, 30)) end)`,
+  keyedRows,
+  select: limited,
+  hasNullsLast: false,
+  deleteFrom: (table, where) => sql`delete t from ${tableName(table)} t where ${where}`,
+  updateFrom: (table, changes, other, on) =>
+    sql`update ${tableName(table)} t join ${other} on ${on} set ${assignments(changes, 't')}`,
+  defaultOf: () => sql`default`,
+};
+
+function keyedRows(table: Table, { columns, tuples, numbered }: KeySet): { from: Sql; tests: Sql[] } {
+  const rows = sql`${tableName(table)} t`;
+  if (!numbered) {
+    const literals = (tuple: Row) => `(${tuple.map((cell, at) => value(present(columns[at]), present(cell)))})`;
+    const list = tuples.filter((tuple) => !tuple.includes(null)).map(literals);
+    return {
+      from: rows,
+      tests: [list.length > 0 ? sql`(${sql.join(columns.map(cellOf))}) in (${sql.raw(list.join())})` : sql`1 = 0`],
+    };
+  }
+  const respell = columns.map(({ type }) => toNative(type));
+  const json = JSON.stringify(tuples.map((tuple) => tuple.map((cell, at) => cell && (respell[at]?.(cell) ?? cell))));
+  const fields = columns.map((_, at) => sql.raw(`key${at} longtext character set utf8mb4 path '$[${at}]'`));
+  return {
+    from: sql`json_table(${sql.raw(text(json))}, '$[*]' columns (position for ordinality, ${sql.join(fields)})) k, ${rows}`,
+    tests: columns.map((column, at) => sql`${cellOf(column)} = ${fromText(column, sql.raw(`k.key${at}`))}`),
+  };
+}
+
+/** Text, as a value that compares exactly with the column and lets its index be used. */
+export function fromText({ type }: Column, cell: Sql): Sql {
+  if (type.kind === 'integer') return sql`cast(${cell} as ${sql.raw(type.min < 0n ? 'signed' : 'unsigned')})`;
+  if (type.kind === 'decimal') return sql`cast(${cell} as decimal(65, ${sql.lit(Math.min(type.scale ?? 0, 29) + 1)}))`;
+  if (type.kind === 'binary') return sql`unhex(substr(${cell}, 3))`;
+  if (type.kind === 'bits') return sql`cast(conv(${cell}, 2, 10) as unsigned)`;
+  const [charset] = type.collation?.split('_') ?? [];
+  return charset ? sql`convert(${cell} using ${sql.id(charset)}) collate ${sql.id(present(type.collation))}` : cell;
+}

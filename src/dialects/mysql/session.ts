@@ -1,0 +1,198 @@
+import { Readable } from 'node:stream';
+import { MysqlQueryCompiler, sql } from 'kysely';
+import type mysql from 'mysql2';
+import type { Environment } from '../../config/environment.ts';
+import type { RowBlock } from '../../values/row-block.ts';
+import { DatabaseError, type DatabaseFault, type RowQuery } from '../database.ts';
+import { BlockQueue } from '../shared/block-queue.ts';
+import { type Outcome, Session, type TransactionMode } from '../shared/session.ts';
+import { compileWith, type Sql } from '../shared/sql.ts';
+import { killQuery } from './connect.ts';
+import { RowTranscoder } from './read.ts';
+
+const A_DAY = 86_400;
+/** Those that the server does not have are left out. */
+const SETTINGS: Record<string, string | number> = {
+  // Strict, and with nothing that rewrites a value: an id of 0 stays 0, and a zero date stays one.
+  sql_mode: "'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES,NO_ENGINE_SUBSTITUTION'",
+  time_zone: "'+00:00'",
+  character_set_client: 'utf8mb4',
+  character_set_connection: 'utf8mb4',
+  character_set_results: 'utf8mb4',
+  sql_select_limit: '18446744073709551615',
+  sql_safe_updates: 0,
+  sql_notes: 1,
+  max_error_count: 64,
+  lc_messages: "'en_US'",
+  // A stream that waits for a slow target must not be dropped.
+  net_write_timeout: A_DAY,
+  net_read_timeout: A_DAY,
+  wait_timeout: A_DAY,
+  max_statement_time: 0,
+  max_execution_time: 0,
+  idle_transaction_timeout: 0,
+  idle_readonly_transaction_timeout: 0,
+  idle_write_transaction_timeout: 0,
+  information_schema_stats_expiry: 0,
+};
+const FACTS = [
+  'version',
+  'local_infile',
+  'max_allowed_packet',
+  'binlog_format',
+  'log_bin',
+  'read_only',
+  'auto_increment_increment',
+];
+
+// Warnings about deprecation, the binary log and the optimizer. Any other means that a value was changed.
+const HARMLESS = [1287, 1592, 1681, 3170];
+const PACKET_BYTES = 512 * 1024;
+
+const compile = (statement: Sql) => compileWith(new MysqlQueryCompiler(), statement).sql;
+
+export class MysqlSession extends Session {
+  /** Some of the server's variables. */
+  readonly facts = new Map<string, string>();
+  /** Temporary tables outlive a transaction, so they are dropped when it ends. */
+  readonly stages: Sql[] = [];
+
+  readonly #connection: mysql.Connection;
+  readonly #environment: Environment;
+
+  constructor(connection: mysql.Connection, environment: Environment, signal: AbortSignal | undefined) {
+    super(environment.label, signal);
+    this.#connection = connection;
+    this.#environment = environment;
+    connection.on('error', (error) => this.lose(error));
+  }
+
+  get isMariaDb(): boolean {
+    return this.facts.get('version')?.includes('MariaDB') ?? false;
+  }
+
+  async setUp(): Promise<void> {
+    const names = [...Object.keys(SETTINGS), ...FACTS].map((name) => sql.lit(name));
+    const known = await this.query<{ Variable_name: string; Value: string }>(
+      sql`show variables where variable_name in (${sql.join(names)})`,
+    );
+    for (const { Variable_name, Value } of known) this.facts.set(Variable_name, Value);
+    const settings = Object.entries(SETTINGS).filter(([name]) => this.facts.has(name));
+    await this.execute(sql.raw(`set ${settings.map(([name, value]) => `${name} = ${value}`).join(', ')}`));
+  }
+
+  async begin({ write, unchecked, readsSource }: TransactionMode): Promise<void> {
+    // A load must see parents that another connection has committed since it began.
+    const logsStatements = this.facts.get('log_bin') === 'ON' && this.facts.get('binlog_format') === 'STATEMENT';
+    const level = write && !readsSource && !logsStatements ? 'read committed' : 'repeatable read';
+    await this.execute(sql.raw(`set transaction isolation level ${level}`));
+    await this.execute(sql.raw(write ? 'start transaction' : 'start transaction with consistent snapshot, read only'));
+    if (write) await this.checkForeignKeys(!unchecked);
+  }
+
+  async checkForeignKeys(check: boolean): Promise<void> {
+    await this.execute(sql`set foreign_key_checks = ${sql.lit(Number(check))}`);
+  }
+
+  protected async end(commit: boolean): Promise<void> {
+    await this.#request({ sql: commit ? 'commit' : 'rollback' });
+    const stages = this.stages.splice(0);
+    if (stages.length > 0)
+      await this.#request({ sql: compile(sql`drop temporary table if exists ${sql.join(stages)}`) }).catch(
+        () => undefined,
+      );
+  }
+
+  protected async send(statement: Sql): Promise<Outcome> {
+    const result = await this.#request({ sql: compile(statement) });
+    return Array.isArray(result) ? { rows: result, changes: 0 } : { rows: [], changes: result.affectedRows };
+  }
+
+  /** Runs a statement that stores values, with `file` for LOAD DATA LOCAL. A warning is taken as a refusal. */
+  store(statement: Sql, file?: readonly Buffer[]): Promise<number> {
+    function* packets() {
+      for (const part of file ?? [])
+        for (let at = 0; at < part.length; at += PACKET_BYTES) yield part.subarray(at, at + PACKET_BYTES);
+    }
+    return this.guarded(async () => {
+      const options = { sql: compile(statement), infileStreamFactory: file && (() => Readable.from(packets())) };
+      const { affectedRows, warningStatus } = (await this.#request(options)) as mysql.ResultSetHeader;
+      const warnings = warningStatus > 0 ? await this.query<{ Code: number; Message: string }>(sql`show warnings`) : [];
+      const warning = warnings.find(({ Code }) => !HARMLESS.includes(Code));
+      if (warning) throw new DatabaseError(warning.Message, faultOf(warning.Code, warning.Message));
+      return affectedRows;
+    });
+  }
+
+  async *stream(statement: Sql, rowQuery: RowQuery): AsyncGenerator<RowBlock> {
+    this.assertOpen();
+    let killed: Promise<void> | undefined;
+    const queue = new BlockQueue({
+      pause: () => this.#connection.pause(),
+      resume: () => this.#connection.resume(),
+      cancel: () => {
+        killed = killQuery(this.#environment, this.#connection.threadId);
+      },
+    });
+    const transcoder = new RowTranscoder(rowQuery, (block) => queue.push(block));
+    const query = this.#connection.query(compile(statement));
+    // The driver has no public way to hand over a row's bytes, so our transcoder takes its parser's place.
+    Object.defineProperty(query, '_rowParser', { get: () => transcoder, set: () => undefined });
+    query.once('result', (row) => row && queue.end(new Error('this version of mysql2 parsed the rows itself')));
+    query.on('error', (error) => queue.end(error));
+    query.on('end', () => {
+      transcoder.flush();
+      queue.end();
+    });
+    const stopWatching = this.onLoss((cause) => queue.end(cause));
+    try {
+      yield* queue.read();
+    } catch (error) {
+      throw this.translate(error);
+    } finally {
+      stopWatching();
+      await killed;
+    }
+  }
+
+  #request(options: mysql.QueryOptions): Promise<unknown[] | mysql.ResultSetHeader> {
+    return new Promise((resolve, reject) => {
+      const stopWatching = this.onLoss(reject);
+      this.#connection.query<mysql.ResultSetHeader>(options, (error, result) => {
+        stopWatching();
+        if (error) reject(error);
+        else resolve(result);
+      });
+    });
+  }
+
+  protected interrupt(): void {
+    if (this.mode) void killQuery(this.#environment, this.#connection.threadId);
+    this.mode = undefined;
+    this.#connection.destroy();
+  }
+
+  protected disconnect(): Promise<void> {
+    return new Promise((resolve) => this.#connection.end(() => resolve()));
+  }
+
+  protected refusal(error: unknown) {
+    const {
+      errno,
+      sqlMessage,
+      sqlState = '',
+      fatal,
+    } = error as { errno?: number; sqlMessage?: string; sqlState?: string; fatal?: boolean };
+    // 1927: the connection was killed.
+    if (fatal || !errno || !sqlMessage || sqlState.startsWith('08') || errno === 1927) return undefined;
+    return { message: sqlMessage, ...faultOf(errno, sqlMessage) };
+  }
+}
+
+const REFUSED_VALUES = [1048, 1263, 1264, 1265, 1292, 1300, 1301, 1366, 1406, 1416, 3140];
+
+function faultOf(code: number, message: string): DatabaseFault {
+  const [, column, row] = /column (?:.*[`'](.+?)[`']) at row (\d+)$/.exec(message) ?? [];
+  const kind = code === 1062 ? 'duplicate' : REFUSED_VALUES.includes(code) ? 'input' : 'other';
+  return { kind, column, row: row === undefined ? undefined : Number(row) - 1 };
+}

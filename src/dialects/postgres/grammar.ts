@@ -1,0 +1,105 @@
+import { sql } from 'kysely';
+import { present } from '../../support/errors.ts';
+import { arrayText } from '../../values/array-text.ts';
+import { EVERY } from '../../values/json-text.ts';
+import { type Cell, isNumeric } from '../../values/types.ts';
+import type { Column, Table } from '../catalog.ts';
+import type { KeySet } from '../database.ts';
+import type { Grammar } from '../shared/grammar.ts';
+import { cellOf } from '../shared/select.ts';
+import { allOf, columnList, isNumeral, type Sql } from '../shared/sql.ts';
+import { limited, standardUpdate } from '../shared/standard.ts';
+
+// COPY takes no parameters, so values stand in the statement. No stored text holds a NUL, so such a value is NULL.
+const text = (value: string) => (value.includes('\0') ? 'null' : `'${value.replaceAll("'", "''")}'`);
+
+function textArray(values: readonly Cell[]): Sql {
+  return sql.raw(`${text(arrayText(values.map((value) => (value?.includes('\0') ? null : value))))}::text[]`);
+}
+
+/** The type's name comes from the server, already quoted. It has no length, so the cast neither cuts nor rounds. */
+export function castTo(column: Column, value: Sql): Sql {
+  return sql`${value}::${sql.raw(column.type.base)}`;
+}
+
+const tableName = (table: Table) => sql.id(table.schema, table.localName);
+/** The rows of its partitions, and not those of tables that inherit from it. */
+const ownRows = (table: Table) => (table.partitioned ? tableName(table) : sql`only ${tableName(table)}`);
+
+function asJsonb(column: Column, cell: Sql): Sql {
+  if (column.type.base === 'jsonb') return cell;
+  // json can hold an escaped NUL, and jsonb cannot. One such row must not fail the search of a whole table.
+  return sql`replace(${cell}::text, '\\u0000', '\\u0001')::jsonb`;
+}
+
+export const grammar: Grammar = {
+  tableName,
+  ownRows,
+  text,
+  value: ({ type }, cell) =>
+    isNumeric(type) && type.kind !== 'float' && type.base !== 'money' && isNumeral(cell) ? cell : text(cell),
+  output: ({ type }, cell) => (type.base === 'money' ? sql`${cell}::numeric` : cell),
+  comparable: (column, cell) => (column.type.kind === 'json' ? asJsonb(column, cell) : cell),
+  size: (cell) => sql`octet_length(${cell})::bigint`,
+  like: (cell, pattern) => sql`${cell}::text like ${sql.raw(text(pattern))}`,
+  jsonScalar: (column, cell, path) => sql`((${asJsonb(column, cell)} #>> ${textArray(path)}) collate "C")`,
+  numberIn: (value) => sql`(case when ${value} ~ '^-?[0-9]+([.][0-9]+)?$' then ${value}::numeric end)`,
+  mayHold({ column, path, values, ignoreCase }, cell) {
+    const isWanted = (value: Sql) => sql`${ignoreCase ? sql`lower(${value})` : value} = any(${textArray(values)})`;
+    if (column.type.kind === 'array')
+      return sql`exists (select from unnest(${cell}) e where ${isWanted(sql`e::text`)})`;
+    // Text may not be JSON at all, and a cast would fail on it.
+    if (column.type.kind !== 'json') return sql`${cell} is not null`;
+    const open = path.findIndex((step) => step === EVERY || /^\d+$/.test(step));
+    const keys = path.slice(0, open === -1 ? undefined : open).map((key) => `[*].${JSON.stringify(key)}`);
+    const everythingUnder = sql.raw(text(`lax $${keys.join('')}.**`));
+    return sql`exists (
+      select from jsonb_path_query(${asJsonb(column, cell)}, ${everythingUnder}) v where ${isWanted(sql`(v #>> '{}')`)})`;
+  },
+  keyedRows,
+  select: limited,
+  hasNullsLast: true,
+  deleteFrom: (table, where) => sql`delete from ${ownRows(table)} t where ${where}`,
+  updateFrom: (table, ...rest) => standardUpdate(ownRows(table), ...rest),
+  defaultOf: () => sql`default`,
+};
+
+// The engine checks loose values of these kinds. For the others, only a comparison as text cannot fail.
+const CHECKED_KINDS = ['integer', 'decimal', 'uuid', 'text'];
+
+/** The planner cannot tell that a list of keys is small and distinct, and would rather hash the whole table. */
+function keyedRows(table: Table, { columns, tuples, loose, numbered, follow }: KeySet): { from: Sql; tests: Sql[] } {
+  const asText = (column: Column) => loose && !CHECKED_KINDS.includes(column.type.kind);
+  const arrays = columns.map((_, index) => textArray(tuples.map((tuple) => tuple[index] ?? null)));
+  const [only] = columns.length === 1 ? columns : [];
+  if (only && !numbered && !follow && !asText(only) && only.type.kind !== 'array') {
+    return {
+      from: sql`${ownRows(table)} t`,
+      tests: [sql`${cellOf(only)} = any(${castTo(only, present(arrays[0]))}[])`],
+    };
+  }
+
+  const names = columns.map((_, index) => sql.id(`key${index}`));
+  const list = sql`unnest(${sql.join(arrays)}) with ordinality k (${sql.join(names)}, position)`;
+  const tests = columns.map((column, index) => {
+    const value = sql`k.${present(names[index])}`;
+    return asText(column) ? sql`${cellOf(column)}::text = ${value}` : sql`${cellOf(column)} = ${castTo(column, value)}`;
+  });
+  if (follow) {
+    // As text, the two halves of the union agree in type and collation.
+    const next = sql.join(follow.map((column) => sql`${cellOf(column)}::text collate "default"`));
+    const chain = sql`(with recursive k (${sql.join(names)}) as (
+      select * from unnest(${sql.join(arrays)}) union select ${next} from k, ${ownRows(table)} t where ${allOf(tests)}
+    ) select * from k) k`;
+    return { from: sql`${chain}, ${ownRows(table)} t`, tests };
+  }
+  const isGiven = (key: Column[]) =>
+    key.length > 0 && key.every((column) => columns.includes(column) && !asText(column));
+  if (![table.primaryKey, ...table.uniqueKeys].some(isGiven)) return { from: sql`${list}, ${ownRows(table)} t`, tests };
+  // The offset makes it probe the unique index once for each key.
+  const readable = columnList(table.columns.filter((column) => column.canRead));
+  return {
+    from: sql`${list}, lateral (select ${readable} from ${ownRows(table)} t where ${allOf(tests)} offset 0) t`,
+    tests: [],
+  };
+}

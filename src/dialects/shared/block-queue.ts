@@ -1,0 +1,59 @@
+import type { RowBlock } from '../../values/row-block.ts';
+
+const MOST_WAITING = 4;
+
+export interface Flow {
+  pause(): void;
+  resume(): void;
+  /** Asks the server to stop sending. The driver must still end the queue. */
+  cancel(): void;
+}
+
+/** Turns a driver that pushes rows into a stream that is pulled, and holds the driver back while the reader is busy. */
+export class BlockQueue {
+  readonly #blocks: RowBlock[] = [];
+  readonly #flow: Flow;
+  #end: { error: unknown } | undefined;
+  #abandoned = false;
+  #wake = () => {};
+
+  constructor(flow: Flow) {
+    this.#flow = flow;
+  }
+
+  push(block: RowBlock): void {
+    if (this.#abandoned) return;
+    if (this.#blocks.push(block) >= MOST_WAITING) this.#flow.pause();
+    this.#wake();
+  }
+
+  end(error?: unknown): void {
+    this.#end ??= { error };
+    this.#wake();
+  }
+
+  async *read(): AsyncGenerator<RowBlock> {
+    try {
+      for (;;) {
+        if (this.#end?.error) throw this.#end.error;
+        const block = this.#blocks.shift();
+        if (!block && this.#end) return;
+        if (this.#blocks.length < MOST_WAITING / 2) this.#flow.resume();
+        if (block) yield block;
+        else if (this.#blocks.length === 0 && !this.#end) await this.#changed();
+      }
+    } finally {
+      // A reader that stops early must not leave rows in the way of the next statement.
+      this.#abandoned = true;
+      if (!this.#end) this.#flow.cancel();
+      this.#flow.resume();
+      while (!this.#end) await this.#changed();
+    }
+  }
+
+  #changed(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#wake = resolve;
+    });
+  }
+}

@@ -1,0 +1,37 @@
+import type { Column, Table } from '../catalog.ts';
+import type { KeySet, MayHold } from '../database.ts';
+import type { Sql } from './sql.ts';
+
+/** Where a dialect's SQL departs from what the statements in this folder have in common. */
+export interface Grammar {
+  tableName(table: Table): Sql;
+  /** The table, in a FROM clause. */
+  ownRows(table: Table): Sql;
+  /** A string literal. It is plain text, because lists hold tens of thousands. */
+  text(value: string): string;
+  /** A literal that a column can be compared with, from a cell's spelling. */
+  value(column: Column, cell: string): string;
+  /** A column as the dialect's reader wants it selected. */
+  output(column: Column, cell: Sql): Sql;
+  /** A column in a form that compares and sorts. */
+  comparable(column: Column, cell: Sql): Sql;
+  /** The size in bytes of a text or binary column. */
+  size(cell: Sql): Sql;
+  /** Case counts as the column's collation says, and a backslash escapes. */
+  like(cell: Sql, pattern: string): Sql;
+  /** The text of the value at a path, compared by code point. NULL where there is none, or it is JSON's null. */
+  jsonScalar(column: Column, cell: Sql, path: readonly string[]): Sql;
+  /** The number that text spells, or NULL. */
+  numberIn(text: Sql): Sql;
+  /** Without it, the engine searches the whole column. */
+  mayHold?(condition: MayHold, cell: Sql): Sql;
+  /** A FROM clause in which the table is `t`, and with numbered keys `k.position` is the tuple's. */
+  keyedRows(table: Table, keys: KeySet): { from: Sql; tests: Sql[] };
+  /** `body` is a query without its SELECT. */
+  select(body: Sql, limit: number | undefined): Sql;
+  hasNullsLast: boolean;
+  /** In both, the table is `t`. */
+  deleteFrom(table: Table, where: Sql): Sql;
+  updateFrom(table: Table, changes: readonly (readonly [Column, Sql])[], other: Sql, on: Sql): Sql;
+  defaultOf(column: Column): Sql;
+}

@@ -1,0 +1,123 @@
+import { sql } from 'kysely';
+import { normalizeDecimal } from '../../values/decimal.ts';
+import type { Column } from '../catalog.ts';
+import type { Condition, Filter, Ordering, RowQuery } from '../database.ts';
+import type { Grammar } from './grammar.ts';
+import { scopeTests } from './scopes.ts';
+import { allOf, NOTHING, type Sql } from './sql.ts';
+
+const COMPARISONS = { gt: '>', gte: '>=', lt: '<', lte: '<=' };
+
+export function cellOf(column: Column): Sql {
+  return sql.id('t', column.name);
+}
+
+/** Each cell is named by its position, since a driver may key a row by name. */
+export function numberedCells(cells: readonly Sql[]): Sql {
+  return sql.join(cells.map((cell, at) => sql`${cell} as ${sql.id(`c${at}`)}`));
+}
+
+export function selectSql(grammar: Grammar, query: RowQuery): Sql {
+  const { table, columns, measure, keys, conditions = [], scope, order = [], limit } = query;
+  const cells = columns.map((column) => grammar.output(column, cellOf(column)));
+  if (measure) cells.push(sizeOf(grammar, measure));
+  if (keys?.numbered) cells.push(sql`k.position`);
+  const { from, tests } = keys ? grammar.keyedRows(table, keys) : { from: sql`${grammar.ownRows(table)} t`, tests: [] };
+  const where = [
+    ...tests,
+    ...conditions.map((condition) => conditionSql(grammar, condition)),
+    ...(scope ? scopeTests(grammar, scope) : []),
+  ];
+  // SQL Server refuses a column that stands twice in an order.
+  const once = order.filter(
+    (item, at) =>
+      item.path.length > 0 ||
+      at === order.findIndex((other) => other.column === item.column && other.path.length === 0),
+  );
+  const orderBy =
+    once.length > 0 ? sql` order by ${sql.join(once.flatMap((item) => orderingSql(grammar, item)))}` : NOTHING;
+  return grammar.select(sql`${numberedCells(cells)} from ${from} where ${allOf(where)}${orderBy}`, limit);
+}
+
+/** The length of text and binary values is stored with them. Any other type would have to be read to be measured. */
+function sizeOf(grammar: Grammar, columns: readonly Column[]): Sql {
+  const sizes = columns
+    .filter(
+      ({ type }) => (type.kind === 'binary' || (type.kind === 'text' && !type.labels)) && type.length === undefined,
+    )
+    .map((column) => sql`coalesce(${grammar.size(cellOf(column))}, 0)`);
+  return sizes.length > 0 ? sql.join(sizes, sql` + `) : sql`0`;
+}
+
+function conditionSql(grammar: Grammar, condition: Condition): Sql {
+  const cell = cellOf(condition.column);
+  if (condition.operator === 'may-hold') return grammar.mayHold?.(condition, cell) ?? sql`${cell} is not null`;
+  const { operator, values } = condition;
+  const subject = condition.path.length > 0 ? jsonSubject(grammar, condition) : columnSubject(grammar, condition);
+  switch (operator) {
+    case 'eq':
+    case 'in':
+      return sql`(${subject.isOneOf()})`;
+    case 'ne':
+    case 'nin':
+      return sql`case when ${subject.isOneOf()} then 1 else 0 end = 0`;
+    case 'like':
+      return grammar.like(subject.text, values[0] ?? '');
+    case 'null':
+      return sql`${subject.text} is ${sql.raw(values[0] === 'true' ? 'null' : 'not null')}`;
+    default:
+      return subject.compare(sql.raw(COMPARISONS[operator]));
+  }
+}
+
+/** What a filter looks at. */
+interface Subject {
+  text: Sql;
+  isOneOf(): Sql;
+  compare(operator: Sql): Sql;
+}
+
+function inList(subject: Sql, literals: readonly string[]): Sql {
+  return literals.length > 0 ? sql`${subject} in (${sql.raw(literals.join(', '))})` : sql`1 = 0`;
+}
+
+function columnSubject(grammar: Grammar, { column, values }: Filter): Subject {
+  const cell = grammar.comparable(column, cellOf(column));
+  const literals = () => values.map((value) => grammar.value(column, value));
+  return {
+    text: cellOf(column),
+    isOneOf: () => inList(cell, literals()),
+    compare: (operator) => sql`${cell} ${operator} ${sql.raw(literals().join())}`,
+  };
+}
+
+/** A value that is a number is compared as one. */
+function jsonSubject(grammar: Grammar, { column, path, values }: Filter): Subject {
+  const text = grammar.jsonScalar(column, cellOf(column), path);
+  const number = grammar.numberIn(text);
+  const numbers = values.flatMap((value) => normalizeDecimal(value) ?? []);
+  const texts = values.map(grammar.text);
+  return {
+    text,
+    isOneOf: () => sql`${inList(text, texts)} or ${inList(number, numbers)}`,
+    compare: (operator) =>
+      numbers.length > 0
+        ? sql`${number} ${operator} ${sql.raw(numbers.join())}`
+        : sql`${number} is null and ${text} ${operator} ${sql.raw(texts.join())}`,
+  };
+}
+
+function orderingSql(grammar: Grammar, { column, path, descending }: Ordering): Sql[] {
+  const direction = sql.raw(descending ? 'desc' : 'asc');
+  const nullsLast = (value: Sql) =>
+    grammar.hasNullsLast
+      ? [sql`${value} ${direction} nulls last`]
+      : [sql`case when ${value} is null then 1 else 0 end`, sql`${value} ${direction}`];
+  if (path.length > 0) {
+    const text = grammar.jsonScalar(column, cellOf(column), path);
+    return [grammar.numberIn(text), text].flatMap(nullsLast);
+  }
+  // Left plain, the order can come from an index in either direction.
+  const cell = grammar.comparable(column, cellOf(column));
+  return column.nullable ? nullsLast(cell) : [sql`${cell} ${direction}`];
+}

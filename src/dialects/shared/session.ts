@@ -1,0 +1,131 @@
+import { messageOf } from '../../support/errors.ts';
+import { DatabaseError, type DatabaseFault, type WriteOptions } from '../database.ts';
+import type { Sql } from './sql.ts';
+
+export type TransactionMode = WriteOptions & { write: boolean };
+
+export interface Outcome {
+  rows: unknown[];
+  changes: number;
+}
+
+/** Runs statements on one connection, and turns its driver's failures into ours. */
+export abstract class Session {
+  readonly label: string;
+  /** The open transaction's. */
+  mode: TransactionMode | undefined;
+
+  readonly #signal: AbortSignal | undefined;
+  readonly #lost = new AbortController();
+  #committing = false;
+
+  constructor(label: string, signal: AbortSignal | undefined) {
+    this.label = label;
+    this.#signal = signal;
+    signal?.addEventListener('abort', this.#onAbort);
+  }
+
+  abstract begin(mode: TransactionMode): Promise<void>;
+  protected abstract end(commit: boolean): Promise<void>;
+  protected abstract send(statement: Sql): Promise<Outcome>;
+  /** Describes an error that the server sent, and after which the connection lives on. */
+  protected abstract refusal(error: unknown): (DatabaseFault & { message: string }) | undefined;
+  /** Ends whatever is running, and the connection with it. */
+  protected abstract interrupt(): void;
+  protected abstract disconnect(): Promise<void>;
+
+  async transaction<T>(mode: TransactionMode, work: () => Promise<T>, begun = false): Promise<T> {
+    this.mode = mode;
+    try {
+      if (!begun) await this.begin(mode);
+      const result = await work();
+      if (mode.write) await this.#commit();
+      else await this.rollback();
+      return result;
+    } catch (error) {
+      await this.rollback();
+      throw error;
+    } finally {
+      this.mode = undefined;
+    }
+  }
+
+  /** If this fails the connection is gone, and the server has rolled back by itself. */
+  async rollback(): Promise<void> {
+    await this.guarded(() => this.end(false)).catch(() => undefined);
+  }
+
+  async #commit(): Promise<void> {
+    this.#committing = true;
+    try {
+      await this.guarded(() => this.end(true));
+    } finally {
+      this.#committing = false;
+    }
+  }
+
+  async query<R>(statement: Sql): Promise<R[]> {
+    return (await this.guarded(() => this.send(statement))).rows as R[];
+  }
+
+  /** The first cell of the first row, as text. */
+  async value(statement: Sql): Promise<string | undefined> {
+    const [row = {}] = await this.query<object>(statement);
+    return Object.values(row)[0]?.toString();
+  }
+
+  /** Returns how many rows the statement changed. */
+  async execute(statement: Sql): Promise<number> {
+    return (await this.guarded(() => this.send(statement))).changes;
+  }
+
+  assertOpen(): void {
+    this.#signal?.throwIfAborted();
+    if (this.#lost.signal.aborted) throw this.translate(this.#lost.signal.reason);
+  }
+
+  async close(): Promise<void> {
+    this.#signal?.removeEventListener('abort', this.#onAbort);
+    if (this.#lost.signal.aborted || this.#signal?.aborted) this.interrupt();
+    else await this.disconnect();
+  }
+
+  /** Marks the connection as unusable. */
+  lose(cause: unknown): void {
+    this.#lost.abort(cause);
+  }
+
+  /** Calls back when the connection is lost or interrupted. Returns how to stop listening. */
+  protected onLoss(callback: (cause: unknown) => void): () => void {
+    const { signal } = this.#lost;
+    const listener = () => callback(signal.reason);
+    signal.addEventListener('abort', listener);
+    return () => signal.removeEventListener('abort', listener);
+  }
+
+  protected async guarded<T>(work: () => Promise<T> | T): Promise<T> {
+    this.assertOpen();
+    try {
+      return await work();
+    } catch (error) {
+      throw this.translate(error);
+    }
+  }
+
+  protected translate(error: unknown): unknown {
+    if (this.#signal?.aborted) return this.#signal.reason;
+    if (error instanceof DatabaseError) return error;
+    const refusal = this.#lost.signal.aborted ? undefined : this.refusal(error);
+    if (refusal) return new DatabaseError(refusal.message, refusal, error);
+    this.lose(error);
+    const cause = messageOf(this.#lost.signal.reason).replace(/\.$/, '');
+    return new DatabaseError(`The connection to ${this.label} was lost: ${cause}.`, { kind: 'connection' }, error);
+  }
+
+  // A commit is left to finish, or we could not say whether its rows were written.
+  readonly #onAbort = () => {
+    if (this.#committing) return;
+    this.interrupt();
+    this.lose(this.#signal?.reason);
+  };
+}

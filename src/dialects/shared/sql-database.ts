@@ -1,0 +1,217 @@
+import { randomBytes } from 'node:crypto';
+import { sql } from 'kysely';
+import { chunks } from '../../support/collections.ts';
+import type { Blocks, RowBlock } from '../../values/row-block.ts';
+import type { Row } from '../../values/types.ts';
+import type { Catalog, Column, Table } from '../catalog.ts';
+import type {
+  Database,
+  Load,
+  Reader,
+  RowQuery,
+  RowScope,
+  SourceTable,
+  Stage,
+  Suspension,
+  WriteOptions,
+} from '../database.ts';
+import type { Grammar } from './grammar.ts';
+import { isInTable, scopeTests, stagedRows } from './scopes.ts';
+import { numberedCells, selectSql } from './select.ts';
+import type { Session } from './session.ts';
+import { allOf, columnList, equalColumns, NOTHING, type Sql } from './sql.ts';
+
+const TABLES_PER_COUNT = 200;
+
+/** Rows on their way into a table or a stage. */
+export type RowsInto = Omit<Load, 'rows'> & { into: Sql; staging: boolean };
+
+/** What all dialects do alike. Each supplies its grammar, its session, and how rows get in and out. */
+export abstract class SqlDatabase<S extends Session> implements Database {
+  readonly label: string;
+  readonly writesInParallel: boolean = true;
+  protected readonly session: S;
+  protected readonly grammar: Grammar;
+
+  constructor(session: S, grammar: Grammar) {
+    this.label = session.label;
+    this.session = session;
+    this.grammar = grammar;
+  }
+
+  abstract tryLock(): Promise<boolean>;
+  abstract readCatalog(): Promise<Catalog>;
+  abstract isSameDatabase(other: Database): Promise<boolean>;
+  abstract reachOf(source: Database): Promise<'none' | 'snapshot' | 'locking'>;
+  abstract uncheckable(): Promise<{ foreignKeys: boolean; triggers: boolean }>;
+  abstract highestValue(table: Table, column: Column): Promise<bigint>;
+  abstract suspend(suspension: Suspension): Promise<() => Promise<void>>;
+  abstract advanceSequence(table: Table, column: Column, value?: bigint): Promise<boolean>;
+
+  /** The statement's first cells are the outputs of the query's columns. Any further ones are integers. */
+  protected abstract readRows(statement: Sql, query: RowQuery): AsyncIterable<RowBlock>;
+  protected abstract writeRows(destination: RowsInto, rows: Blocks): Promise<number>;
+  /** Makes a table that lasts no longer than the transaction, and returns how SQL names it. */
+  protected abstract createStage(name: string, load: Load, key: readonly Column[]): Promise<Sql>;
+
+  reading<T>(work: () => Promise<T>): Promise<T> {
+    return this.session.transaction({ write: false }, work);
+  }
+
+  helpersToRead(_readers: number): number {
+    return 0;
+  }
+
+  readingTogether<T>(
+    _helpers: readonly Database[],
+    _tables: readonly Table[],
+    work: (readers: Reader[]) => Promise<T>,
+  ): Promise<T> {
+    return this.reading(() => work([(read) => read(this)]));
+  }
+
+  writing<T>(work: () => Promise<T>, options?: WriteOptions): Promise<T> {
+    return this.session.transaction({ ...options, write: true }, work);
+  }
+
+  protected readonly savepoint = { set: sql`savepoint rowferry`, undo: sql`rollback to savepoint rowferry` };
+
+  async attempt<T>(work: () => Promise<T>): Promise<T> {
+    await this.session.execute(this.savepoint.set);
+    try {
+      return await work();
+    } catch (error) {
+      // Some errors end the whole transaction. Nothing more may then be written as if it were still open.
+      await this.session.execute(this.savepoint.undo).catch(() => this.session.lose(error));
+      throw error;
+    }
+  }
+
+  assertOpen(): void {
+    this.session.assertOpen();
+  }
+
+  close(): Promise<void> {
+    return this.session.close();
+  }
+
+  select(query: RowQuery): AsyncIterable<RowBlock> {
+    return this.readRows(selectSql(this.grammar, query), query);
+  }
+
+  async countUpTo(tables: readonly Table[], most: number): Promise<number[]> {
+    const counts: number[] = [];
+    for (const group of chunks(tables, TABLES_PER_COUNT)) {
+      const first = (table: Table) => this.grammar.select(sql`1 as one from ${this.grammar.ownRows(table)} t`, most);
+      const cells = group.map((table) => sql`(select count(*) from (${first(table)}) f)`);
+      const [row = {}] = await this.session.query<object>(sql`select ${numberedCells(cells)}`);
+      counts.push(...Object.values(row).map(Number));
+    }
+    return counts;
+  }
+
+  async count(scope: RowScope): Promise<number> {
+    const where = allOf(scopeTests(this.grammar, scope));
+    return Number(
+      await this.session.value(sql`select count(*) as n from ${this.grammar.ownRows(scope.table)} t where ${where}`),
+    );
+  }
+
+  insert(load: Load): Promise<number> {
+    return this.#fill({ ...load, into: this.grammar.tableName(load.table), staging: false }, load.rows);
+  }
+
+  async stage(load: Load, key: readonly Column[]): Promise<Stage> {
+    const relation = await this.createStage(`rowferry_${randomBytes(6).toString('hex')}`, load, key);
+    const count = await this.#fill({ ...load, into: relation, staging: true }, load.rows);
+    return { table: load.table, columns: load.columns, key, count, relation };
+  }
+
+  #fill(destination: RowsInto, rows: Load['rows']): Promise<number> {
+    if (!('database' in rows)) return this.writeRows(destination, rows);
+    return this.insertSelect(destination, sql`select ${columnList(rows.columns, 't')} from ${this.sourceRows(rows)}`);
+  }
+
+  /** The source's table as `t`, seen from here. */
+  protected sourceRows({ table }: SourceTable): Sql {
+    return sql`${this.grammar.ownRows(table)} t`;
+  }
+
+  /** Runs one INSERT, UPDATE or DELETE, and returns how many rows it met. */
+  protected change(statement: Sql): Promise<number> {
+    return this.session.execute(statement);
+  }
+
+  protected insertSelect({ into, columns }: RowsInto, select: Sql): Promise<number> {
+    return this.change(sql`insert into ${into} (${columnList(columns)}) ${select}`);
+  }
+
+  protected selectStaged(stage: Stage, onlyNew: boolean): Sql {
+    const where = onlyNew && stage.key.length > 0 ? sql` where not ${isInTable(this.grammar, stage)}` : NOTHING;
+    return sql`select ${columnList(stage.columns, 's')} from ${stagedRows(stage)}${where}`;
+  }
+
+  async insertStaged(stages: readonly Stage[], onlyNew: boolean): Promise<number[]> {
+    const counts: number[] = [];
+    for (const stage of stages) {
+      const destination = { ...stage, into: this.grammar.tableName(stage.table), staging: false };
+      counts.push(await this.insertSelect(destination, this.selectStaged(stage, onlyNew)));
+    }
+    return counts;
+  }
+
+  async updateStaged(stage: Stage, reset: readonly Column[]): Promise<number> {
+    const { table, columns, key } = stage;
+    const changes = [
+      ...columns.filter((column) => !key.includes(column)).map((column) => [column, sql.id('s', column.name)] as const),
+      ...reset.map((column) => [column, this.grammar.defaultOf(column)] as const),
+    ].filter(([column]) => !column.immutable);
+    if (changes.length === 0) return this.count({ table, rows: 'staged', stage });
+    return this.change(this.grammar.updateFrom(table, changes, stagedRows(stage), equalColumns('t', key, 's', key)));
+  }
+
+  async stagedKeys(stage: Stage, which: 'new' | 'repeated', limit: number): Promise<Row[]> {
+    const { table, key } = stage;
+    const cells = numberedCells(key.map((column) => this.grammar.output(column, sql.id('s', column.name))));
+    const test =
+      which === 'new'
+        ? sql`where not ${isInTable(this.grammar, stage)}`
+        : sql`group by ${columnList(key, 's')} having count(*) > 1`;
+    const statement = this.grammar.select(sql`${cells} from ${stagedRows(stage)} ${test}`, limit);
+    const rows: Row[][] = [];
+    for await (const block of this.readRows(statement, { table, columns: key, limit })) rows.push(block.rows());
+    return rows.flat();
+  }
+
+  protected deleteSql(scope: RowScope): Sql {
+    return this.grammar.deleteFrom(scope.table, allOf(scopeTests(this.grammar, scope)));
+  }
+
+  async delete(scopes: readonly RowScope[]): Promise<void> {
+    for (const scope of scopes) await this.session.execute(this.deleteSql(scope));
+  }
+
+  /** The highest whole number in a column, or 0. */
+  protected async highestStored(table: Table, column: Column): Promise<bigint> {
+    const highest = this.grammar.select(
+      sql`max(${sql.id('t', column.name)}) as ${sql.id(column.name)} from ${this.grammar.ownRows(table)} t`,
+      undefined,
+    );
+    const statement = sql`select ${numberedCells([this.grammar.output(column, sql.id('h', column.name))])} from (${highest}) h`;
+    let value = 0n;
+    for await (const block of this.readRows(statement, { table, columns: [column], limit: 1 })) {
+      value = BigInt(/^\d+/.exec(block.rows()[0]?.[0] ?? '')?.[0] ?? 0);
+    }
+    return value;
+  }
+}
+
+/** Whether any of the tables points at one of them. */
+export function referenceEachOther(items: readonly { table: Table }[]): boolean {
+  const tables = items.map(({ table }) => table);
+  return tables.some(({ foreignKeys }) => foreignKeys.some(({ parent }) => tables.includes(parent)));
+}
+
+export function greatest(a: bigint, b: bigint): bigint {
+  return a > b ? a : b;
+}

@@ -1,0 +1,17 @@
+import { sql } from 'kysely';
+import type { Column } from '../catalog.ts';
+import type { Sql } from './sql.ts';
+
+// Forms that several dialects have in common.
+
+export function limited(body: Sql, limit: number | undefined): Sql {
+  return limit === undefined ? sql`select ${body}` : sql`select ${body} limit ${sql.lit(limit)}`;
+}
+
+export function assignments(changes: readonly (readonly [Column, Sql])[], alias?: string): Sql {
+  return sql.join(changes.map(([{ name }, value]) => sql`${alias ? sql.id(alias, name) : sql.id(name)} = ${value}`));
+}
+
+export function standardUpdate(table: Sql, changes: readonly (readonly [Column, Sql])[], other: Sql, on: Sql): Sql {
+  return sql`update ${table} as t set ${assignments(changes)} from ${other} where ${on}`;
+}

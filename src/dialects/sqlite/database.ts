@@ -1,0 +1,138 @@
+import { statSync } from 'node:fs';
+import { sql } from 'kysely';
+import type { Environment } from '../../config/environment.ts';
+import { present } from '../../support/errors.ts';
+import type { Blocks, RowBlock } from '../../values/row-block.ts';
+import type { Catalog, Column, Table } from '../catalog.ts';
+import {
+  type Database,
+  DatabaseError,
+  type Load,
+  type RowQuery,
+  type RowScope,
+  type Stage,
+  type Suspension,
+} from '../database.ts';
+import { columnList, type Sql } from '../shared/sql.ts';
+import { greatest, type RowsInto, referenceEachOther, SqlDatabase } from '../shared/sql-database.ts';
+import { readCatalog } from './catalog.ts';
+import { tryFileLock } from './file-lock.ts';
+import { grammar } from './grammar.ts';
+import { readRows, writeRows } from './rows.ts';
+import { SqliteSession } from './session.ts';
+
+export async function open({ label, connection }: Environment, signal: AbortSignal | undefined): Promise<Database> {
+  const path = present(connection.database);
+  // SQLite would create it, and a new file has no tables to read or fill.
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) {
+    throw new DatabaseError(`Cannot open ${label}: there is no file ${path}.`, { kind: 'connection' });
+  }
+  return new SqliteDatabase(new SqliteSession(label, path, signal), grammar);
+}
+
+class SqliteDatabase extends SqlDatabase<SqliteSession> {
+  override readonly writesInParallel = false;
+  #unlock: (() => void) | undefined;
+
+  async tryLock(): Promise<boolean> {
+    this.#unlock = await tryFileLock(this.session.path, 'run');
+    return this.#unlock !== undefined;
+  }
+
+  override close(): Promise<void> {
+    this.#unlock?.();
+    return super.close();
+  }
+
+  readCatalog(): Promise<Catalog> {
+    return readCatalog(this.session);
+  }
+
+  /** One file on both sides is refused before either is opened. */
+  async isSameDatabase(): Promise<boolean> {
+    return false;
+  }
+
+  async reachOf(): Promise<'none'> {
+    return 'none';
+  }
+
+  async uncheckable(): Promise<{ foreignKeys: boolean; triggers: boolean }> {
+    return { foreignKeys: true, triggers: false };
+  }
+
+  async highestValue(table: Table, column: Column): Promise<bigint> {
+    const counted =
+      column.sequence && (await this.session.value(sql`select 1 from sqlite_schema where name = 'sqlite_sequence'`));
+    const given =
+      counted &&
+      (await this.session.value(
+        sql`select seq from sqlite_sequence where name = ${sql.raw(grammar.text(table.localName))}`,
+      ));
+    return greatest(await this.highestStored(table, column), BigInt(given ?? 0));
+  }
+
+  async advanceSequence(): Promise<boolean> {
+    return true;
+  }
+
+  /** A trigger cannot be disabled, so it is dropped and made again from its own text, inside the transaction. */
+  async suspend({ triggers }: Suspension): Promise<() => Promise<void>> {
+    const names = new Set(triggers.map(({ localName }) => localName.toLowerCase()));
+    const all = await this.session.query<{ name: string; owner: string; definition: string }>(
+      sql`select name, tbl_name as owner, sql as definition from sqlite_schema where type = 'trigger' order by rowid`,
+    );
+    // A search index that is fed by triggers is not a table that we copy, so its triggers must run.
+    const virtual = await this.session.query<{ name: string }>(
+      sql`select name from pragma_table_list where type = 'virtual'`,
+    );
+    const dropped = all.filter(
+      ({ owner, definition }) =>
+        names.has(owner.toLowerCase()) && !virtual.some(({ name }) => definition.includes(name)),
+    );
+    for (const { name } of dropped) await this.session.execute(sql`drop trigger ${sql.id('main', name)}`);
+    return async () => {
+      for (const { definition } of dropped) await this.session.execute(sql.raw(definition));
+    };
+  }
+
+  protected readRows(statement: Sql, query: RowQuery): AsyncIterable<RowBlock> {
+    return readRows(this.session, statement, query);
+  }
+
+  protected writeRows(destination: RowsInto, rows: Blocks): Promise<number> {
+    return writeRows(this.session, destination, rows);
+  }
+
+  protected override insertSelect({ into, columns }: RowsInto, select: Sql): Promise<number> {
+    return this.session.execute(sql`insert or abort into ${into} (${columnList(columns)}) ${select}`);
+  }
+
+  protected async createStage(name: string, { columns }: Load, key: readonly Column[]): Promise<Sql> {
+    const stage = sql.id('temp', name);
+    await this.session.execute(
+      sql`create table ${stage} (${sql.join(columns.map(({ name, type }) => sql`${sql.id(name)} ${sql.raw(type.base)}`))})`,
+    );
+    if (key.length > 0)
+      await this.session.execute(
+        sql`create index ${sql.id('temp', `${name}_key`)} on ${sql.id(name)} (${columnList(key)})`,
+      );
+    this.session.stages.push(stage);
+    return stage;
+  }
+
+  override async insertStaged(stages: readonly Stage[], onlyNew: boolean): Promise<number[]> {
+    await this.#deferChecks(stages);
+    return super.insertStaged(stages, onlyNew);
+  }
+
+  override async delete(scopes: readonly RowScope[]): Promise<void> {
+    await this.#deferChecks(scopes);
+    return super.delete(scopes);
+  }
+
+  /** A cycle is whole only when all its tables are, so the keys are checked at the commit. */
+  async #deferChecks(items: readonly { table: Table }[]): Promise<void> {
+    if (referenceEachOther(items)) await this.session.execute(sql`pragma defer_foreign_keys = on`);
+  }
+}

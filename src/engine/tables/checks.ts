@@ -1,0 +1,78 @@
+import type { Column } from '../../dialects/catalog.ts';
+import { RefusedError } from '../../support/errors.ts';
+import { sample } from '../../support/names.ts';
+import { lacksPrivilege, readOnlyTarget, rowSecurityWarning } from '../privileges.ts';
+import { displaces, type Move } from './move.ts';
+import type { TablesPlan } from './plan.ts';
+
+type Labels = Record<'source' | 'target', string>;
+
+/** `reading` covers what planning itself needs. `writing` needs the tables measured. */
+export function checkMoves(plan: TablesPlan, labels: Labels, stage: 'reading' | 'writing'): void {
+  const problems = plan.moves.flatMap((move) => [
+    ...(stage === 'reading' ? readProblems : writeProblems)(plan, labels, move),
+  ]);
+  if (stage === 'writing' && plan.target.readOnly) problems.unshift(readOnlyTarget(labels.target));
+  if (problems.length > 0) throw new RefusedError(problems);
+}
+
+function* readProblems(plan: TablesPlan, labels: Labels, move: Move): Generator<string> {
+  for (const side of ['source', 'target'] as const) {
+    const { role } = plan[side];
+    const denied = move.pairs.map((pair) => pair[side]).filter(({ canRead }) => !canRead);
+    if (denied.length > 0) yield lacksPrivilege(role, labels[side], 'SELECT', move[side], denied);
+    if (move[side].rowSecurity) plan.warnings.add(rowSecurityWarning(role, labels[side], move[side]));
+  }
+}
+
+function* writeProblems(plan: TablesPlan, labels: Labels, move: Move): Generator<string> {
+  const { request } = plan;
+  const { target, columns, key, targetIsEmpty } = move;
+  const lacks = (privilege: string, denied: readonly Column[]) =>
+    lacksPrivilege(plan.target.role, labels.target, privilege, target, denied);
+  if (move.rows > 0) {
+    yield* move.createProblems;
+    const denied = columns.filter(({ canInsert }) => !canInsert);
+    if (denied.length > 0) yield lacks('INSERT', denied);
+  }
+  if (targetIsEmpty) return;
+
+  if ((request.truncate || request.onConflict === 'replace') && !target.canDelete) yield lacks('DELETE', []);
+  const fixed = columns.filter((column) => !column.canUpdate && !key.includes(column));
+  if (request.onConflict === 'update' && !request.truncate && fixed.length > 0) yield lacks('UPDATE', fixed);
+  if (request.truncate && target.rowSecurity)
+    yield `${target.name} cannot be cleared, because row-level security hides rows from the role.`;
+  for (const { table: child, columns: pointing } of target.referencedBy.filter((foreignKey) =>
+    displaces(foreignKey, request),
+  )) {
+    if (!child.rowSecurity && pointing.every(({ canRead }) => canRead)) continue;
+    yield `${child.name} points at ${target.name}, and the role cannot read all of it, so there is no telling which rows would be orphaned. Grant it SELECT there.`;
+  }
+}
+
+export function* warningsAbout({ request, moves }: TablesPlan, triggersAreOff: boolean): Generator<string> {
+  const about = (test: (move: Move) => boolean, sentence: (names: string) => string) => {
+    const names = moves.filter(test).map(({ target }) => target.name);
+    return names.length > 0 ? [sentence(sample(names, 10))] : [];
+  };
+  yield* about(
+    ({ target }) => target.hasTriggers && !triggersAreOff && (!target.canAlter || request.noFk === true),
+    (names) => `Triggers on ${names} will run for the loaded rows.`,
+  );
+  yield* about(
+    ({ target }) => !target.transactional,
+    (names) => `The storage engine of ${names} has no transactions, so a failure leaves it partly written.`,
+  );
+  if (request.truncate) return;
+  const fails = (request.onConflict ?? 'fail') === 'fail' && !request.noIdentity;
+  yield* about(
+    (move) => fails && !move.targetIsEmpty && move.rows > 0,
+    (names) =>
+      `The target already has rows in ${names}, and one with the same key will stop the run. See --on-conflict and --truncate.`,
+  );
+  yield* about(
+    (move) => request.noIdentity === true && !move.targetIsEmpty,
+    (names) =>
+      `The target already has rows in ${names}. With --no-identity, rows that were copied before are added again.`,
+  );
+}

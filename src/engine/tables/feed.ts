@@ -1,0 +1,159 @@
+import { type Column, rowKey } from '../../dialects/catalog.ts';
+import { type Database, DatabaseError, type Load, type Reader } from '../../dialects/database.ts';
+import { messageOf, present } from '../../support/errors.ts';
+import { UnfitValueError } from '../../values/convert/conversion.ts';
+import { type Blocks, RowBlock } from '../../values/row-block.ts';
+import type { Row } from '../../values/types.ts';
+import { type ColumnPair, columnPair, describeKey, unfitMessage } from '../column-pair.ts';
+import { rowsWithKeys } from '../look-up.ts';
+import type { Move } from './move.ts';
+import type { TablesPlan } from './plan.ts';
+import type { Renumber } from './renumber.ts';
+
+/** An error that already names its row. */
+class RowError extends Error {}
+
+export interface FeedOptions {
+  plan: TablesPlan;
+  reader: Reader;
+  renumber: Renumber | undefined;
+  /** Called with how many rows of the current pass have gone by. */
+  onProgress(rows: number): void;
+}
+
+export interface Pass {
+  /** The target's columns to send. By default, all that are copied. */
+  columns?: readonly Column[];
+  /** Only the rows with these keys. */
+  keys?: readonly Row[];
+  /** Sees each converted row, and says whether to send it. */
+  keep?: (row: Row) => boolean;
+}
+
+/** Brings one table's rows from the source, as the target takes them. */
+export class Feed {
+  readonly move: Move;
+  readonly #options: FeedOptions;
+
+  constructor(move: Move, options: FeedOptions) {
+    this.move = move;
+    this.#options = options;
+  }
+
+  /** Whether the source knows a row by the very key that the target does. */
+  get keepsKeys(): boolean {
+    const { plan, renumber } = this.#options;
+    const same = ({ source, target }: ColumnPair) =>
+      source.type.kind === target.type.kind && ['integer', 'uuid', 'text'].includes(source.type.kind);
+    return !plan.sameServer && !renumber && this.#pairs(this.move.key).every(same);
+  }
+
+  /** Runs `write` with a load of the rows. If a row is refused, the error names it. */
+  into<T>(write: (load: Load) => Promise<T>, pass: Pass = {}): Promise<T> {
+    const { plan, reader } = this.#options;
+    const { source, target } = this.move;
+    const columns = pass.columns ?? this.move.columns;
+    const pairs = this.#pairs(columns);
+    return reader(async (database) => {
+      const rows = plan.sameServer
+        ? { database, table: source, columns: pairs.map((pair) => pair.source) }
+        : this.#blocks(database, pairs, pass, true);
+      try {
+        return await write({ table: target, columns, rows, batchSize: plan.request.batchSize });
+      } catch (error) {
+        throw await this.#explain(database, error, pairs, pass);
+      }
+    });
+  }
+
+  #pairs(columns: readonly Column[]): ColumnPair[] {
+    return columns.map((column) => present(this.move.pairs.find(({ target }) => target === column)));
+  }
+
+  async *#blocks(
+    database: Database,
+    pairs: readonly ColumnPair[],
+    { keys, keep }: Pass,
+    report: boolean,
+  ): AsyncGenerator<RowBlock> {
+    const { renumber, onProgress } = this.#options;
+    const query = { table: this.move.source, columns: pairs.map((pair) => pair.source) };
+    const keyColumns = this.#pairs(this.move.key).map((pair) => pair.source);
+    const blocks: Blocks = keys
+      ? rowsWithKeys(database, query, { columns: keyColumns, tuples: keys })
+      : database.select(query);
+    const translate = renumber || keep || pairs.some((pair) => pair.convert) ? this.#translator(pairs) : undefined;
+    let seen = 0;
+    for await (const block of blocks) {
+      const rows = translate && block.rows().map(translate);
+      yield rows ? new RowBlock(keep ? rows.filter(keep) : rows) : block;
+      seen += block.count;
+      if (report && !keys) onProgress(seen);
+    }
+  }
+
+  #translator(pairs: readonly ColumnPair[]): (row: Row) => Row {
+    const { renumber } = this.#options;
+    const conversions = pairs.flatMap((pair, at) => (pair.convert ? { at, pair, convert: pair.convert } : []));
+    return (original) => {
+      const row = [...original];
+      const lost = renumber?.(row);
+      if (lost) {
+        const place = `${this.#describe(pairs, original)}, column ${lost.column.name}`;
+        throw new RowError(
+          `${place}: it points at ${lost.value}, which the source does not have, so it cannot follow a new id.`,
+        );
+      }
+      for (const { at, pair, convert } of conversions) {
+        try {
+          row[at] = convert(row[at] ?? null);
+        } catch (error) {
+          throw error instanceof UnfitValueError
+            ? new RowError(unfitMessage(this.#describe(pairs, original), pair, error))
+            : error;
+        }
+      }
+      return row;
+    };
+  }
+
+  #describe(pairs: readonly ColumnPair[], row: Row): string {
+    const layout = pairs.map((pair) => pair.source);
+    const key = rowKey(this.move.source).filter((column) => layout.includes(column));
+    const shown = key.length > 0 ? key : layout.slice(0, 3);
+    return `${this.move.source.name} row ${describeKey(
+      shown,
+      shown.map((column) => row[layout.indexOf(column)] ?? null),
+    )}`;
+  }
+
+  /**
+   * Rows go by unread, so to name the one that was refused they are read again, from the same snapshot. This time every
+   * value gets the checks that were left to the server.
+   */
+  async #explain(database: Database, error: unknown, pairs: readonly ColumnPair[], pass: Pass): Promise<unknown> {
+    if (!(error instanceof DatabaseError) || error.fault.kind === 'connection' || pass.keep) return error;
+    const { kind, row: position, column } = error.fault;
+    if (kind !== 'input' && position === undefined) return error;
+
+    const check = this.#translator(
+      pairs.map(({ source, target }) => columnPair(this.move.source, source, target, true)),
+    );
+    const raw = pairs.map((pair) => ({ ...pair, convert: undefined }));
+    const unchanged = new Feed(this.move, { ...this.#options, renumber: undefined });
+    let seen = 0;
+    try {
+      for await (const block of unchanged.#blocks(database, raw, pass, false)) {
+        for (const row of block.rows()) {
+          if (kind === 'input') check(row);
+          if (seen++ !== position) continue;
+          const place = `${this.#describe(pairs, row)}${column ? `, column ${column}` : ''}`;
+          return new DatabaseError(`${place}: ${messageOf(error)}`, error.fault, error);
+        }
+      }
+    } catch (found) {
+      if (found instanceof RowError) return found;
+    }
+    return error;
+  }
+}

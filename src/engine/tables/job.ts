@@ -1,0 +1,119 @@
+import type { Database } from '../../dialects/database.ts';
+import { sum, unique } from '../../support/collections.ts';
+import { present } from '../../support/errors.ts';
+import { confirmOrRefuse, takeTurn, withDatabases, withSpareDatabases } from '../connections.ts';
+import type { JobContext } from '../context.ts';
+import type { TablesRequest } from '../request.ts';
+import type { TableResult, TablesPlanResult, TablesResult } from '../result.ts';
+import { planTables, type TablesPlan } from './plan.ts';
+import { planRenumbering } from './renumber.ts';
+import { TablesRun } from './run.ts';
+
+const DEFAULT_PARALLEL = 4;
+/** Below this many rows, opening more connections takes longer than they save. */
+const PARALLEL_ROWS = 20_000;
+
+export async function runTablesJob(
+  request: TablesRequest,
+  context: JobContext,
+): Promise<TablesResult | TablesPlanResult> {
+  const started = performance.now();
+  const { source, target, signal, confirm } = context;
+  const makePlan = (from: Database, to: Database) =>
+    from.reading(() => to.reading(() => planTables(request, context, from, to)));
+  const announce = (plan: TablesPlan) => {
+    const result = planResult(plan, context);
+    context.onEvent?.({ type: 'plan', plan: { job: 'tables', request, result } });
+    return result;
+  };
+
+  const previewed = request.dryRun || confirm;
+  if (previewed) {
+    const shown = announce(await withDatabases([source, target], signal, ([from, to]) => makePlan(from, to)));
+    if (request.dryRun) return shown;
+    await confirmOrRefuse(context);
+  }
+  return withDatabases([source, target, target], signal, async ([from, to, lock]) => {
+    await takeTurn(lock, context);
+    const plan = await makePlan(from, to);
+    if (!previewed) announce(plan);
+    const tables = await load(plan, context, { from, to, lock });
+    return runResult(plan, context, tables, Math.round(performance.now() - started));
+  });
+}
+
+async function load(
+  plan: TablesPlan,
+  context: JobContext,
+  { from, to, lock }: Record<'from' | 'to' | 'lock', Database>,
+): Promise<TableResult[]> {
+  const { request, moves, units, sameServer } = plan;
+  const oneTransaction = request.atomic || sameServer;
+  const worthIt = !oneTransaction && to.writesInParallel && sum(moves, (move) => move.rows) >= PARALLEL_ROWS;
+  const lanes = worthIt ? Math.min(request.parallel ?? DEFAULT_PARALLEL, units.length) : 1;
+
+  return withSpareDatabases(context.source, from.helpersToRead(lanes), context.signal, (helpers) =>
+    from.readingTogether(
+      helpers,
+      moves.map((move) => move.source),
+      (readers) =>
+        withSpareDatabases(context.target, Math.min(lanes, readers.length) - 1, context.signal, async (writers) => {
+          const { model } = context.project.config;
+          const renumberers = request.noIdentity
+            ? await to.reading(() => planRenumbering(plan, model, from, to))
+            : new Map();
+          const run = new TablesRun(plan, context, lock, renumberers);
+          const all = [to, ...writers].map((target, at) => ({ target, reader: present(readers[at]) }));
+          await (oneTransaction ? run.inOneTransaction(present(all[0]), request.atomic ?? false) : run.inParallel(all));
+          return [...run.results.values()];
+        }),
+    ),
+  );
+}
+
+function planResult({ moves, sameServer, warnings }: TablesPlan, context: JobContext): TablesPlanResult {
+  const nameOf = new Map(moves.map((move) => [move.target, move.source.name]));
+  return {
+    success: true,
+    status: 'success',
+    dryRun: true,
+    source: context.source.label,
+    target: context.target.label,
+    sameServer,
+    tableCount: moves.length,
+    estimatedRows: sum(moves, (move) => move.rows),
+    tables: moves.map(({ source, target, rows, pairs }) => ({
+      name: source.name,
+      rowCount: rows,
+      hasIdentity: pairs.some((pair) => pair.source.sequence ?? pair.target.sequence),
+      dependsOn: unique(
+        target.foreignKeys.flatMap(({ parent }) => (parent === target ? [] : (nameOf.get(parent) ?? []))),
+      ),
+    })),
+    warnings: [...context.warnings, ...warnings],
+  };
+}
+
+function runResult(plan: TablesPlan, context: JobContext, tables: TableResult[], durationMs: number): TablesResult {
+  const totalRows = sum(tables, (table) => table.rowsTransferred);
+  const failed = tables.filter(({ status }) => status === 'failed');
+  const cleared =
+    plan.request.truncate && plan.moves.some((move, at) => !move.targetIsEmpty && tables[at]?.status === 'success');
+  const causes = [...new Set(failed.map(({ error }) => error))].map((error) => {
+    const names = failed.filter((table) => table.error === error).map(({ table }) => table);
+    return error?.startsWith(`${names[0]} row `) ? error : `${names.join(', ')}: ${error}`;
+  });
+  return {
+    success: failed.length === 0,
+    status: failed.length === 0 ? 'success' : totalRows > 0 || cleared ? 'partial' : 'failed',
+    dryRun: false,
+    source: context.source.label,
+    target: context.target.label,
+    sameServer: plan.sameServer,
+    tables,
+    totalRows,
+    durationMs,
+    warnings: [...context.warnings, ...plan.warnings],
+    ...(failed.length > 0 && { error: causes.join('\n') }),
+  };
+}

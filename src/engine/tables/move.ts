@@ -1,0 +1,31 @@
+import { type Column, type ForeignKey, rowKey, type Table } from '../../dialects/catalog.ts';
+import { sameMembers } from '../../support/collections.ts';
+import type { ColumnPair } from '../column-pair.ts';
+import type { TablesRequest } from '../request.ts';
+
+/** One table's part in a run. */
+export interface Move {
+  source: Table;
+  target: Table;
+  pairs: ColumnPair[];
+  /** The target's columns of `pairs`. */
+  columns: Column[];
+  /** The target's key, if all of it is copied. Otherwise a row is known by all its values. */
+  key: Column[];
+  /** Exact for a small table, and an estimate for a large one. */
+  rows: number;
+  targetIsEmpty: boolean;
+  /** Why no row can be created in the target. */
+  createProblems: string[];
+}
+
+export function copiedKey(target: Table, columns: readonly Column[]): Column[] {
+  const key = rowKey(target);
+  return key.every((column) => columns.includes(column)) ? key : [];
+}
+
+/** Whether the run can remove or change the values that this key points at. */
+export function displaces({ parent, parentColumns }: ForeignKey, { truncate, onConflict }: TablesRequest): boolean {
+  if (truncate) return true;
+  return (onConflict === 'update' || onConflict === 'replace') && !sameMembers(parentColumns, rowKey(parent));
+}

@@ -1,0 +1,51 @@
+import type { TablesPlanView, TablesResult } from '../engine/result.ts';
+import { sum } from '../support/collections.ts';
+import { counted } from '../support/names.ts';
+import type { Grid } from './grid.ts';
+
+export function tablesPlanGrid({ request, result }: TablesPlanView): Grid {
+  const { truncate, cascade, onConflict = 'fail' } = request;
+  return {
+    title: `Table plan: ${result.source} → ${result.target}`,
+    header: ['Table', 'Depends on', 'Rows'],
+    rows: result.tables.map(({ name, dependsOn, rowCount }) => [name, dependsOn.join(', '), String(rowCount)]),
+    numbersFrom: 2,
+    notes: [
+      `${counted(result.tableCount, 'table')}, about ${counted(result.estimatedRows, 'row')}`,
+      truncate ? 'These tables are EMPTIED in the target first' : `On conflict: ${onConflict}`,
+      ...(cascade ? ['Rows of other tables that would be orphaned are DELETED'] : []),
+      `Same-server copy: ${result.sameServer ? 'yes' : 'no'}`,
+    ],
+  };
+}
+
+export function tablesResultGrid({ tables }: TablesResult): Grid {
+  return {
+    title: 'Result',
+    header: ['Table', 'Status', 'Transferred', 'Skipped', 'Seconds'],
+    rows: tables.map(({ table, status, rowsTransferred, rowsSkipped, durationMs }) => [
+      table,
+      status,
+      String(rowsTransferred),
+      String(rowsSkipped),
+      (durationMs / 1000).toFixed(1),
+    ]),
+    numbersFrom: 2,
+    notes: [],
+  };
+}
+
+export function tablesTotals({ tables, totalRows }: TablesResult) {
+  return { rowsTransferred: totalRows, rowsSkipped: sum(tables, (table) => table.rowsSkipped) };
+}
+
+export function tablesOutcome(result: TablesResult): string {
+  const { rowsTransferred, rowsSkipped } = tablesTotals(result);
+  const loaded = result.tables.filter(({ status }) => status === 'success').length;
+  if (loaded === 0) return 'No table was loaded.';
+  const skipped = rowsSkipped > 0 ? `, and skipped ${rowsSkipped},` : '';
+  const rest = result.success
+    ? ''
+    : ' The other tables were not loaded: fix the cause, and run it again with --on-conflict skip to finish.';
+  return `Transferred ${counted(rowsTransferred, 'row')} into ${counted(loaded, 'table')}${skipped} in ${(result.durationMs / 1000).toFixed(1)} s.${rest}`;
+}

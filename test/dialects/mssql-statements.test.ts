@@ -1,0 +1,267 @@
+import { EventEmitter } from 'node:events';
+import { antlr4tsSQL, SQLDialect } from 'antlr4ts-sql';
+import { describe, expect, test } from 'vitest';
+import { selfAdvancing } from '../../src/dialects/catalog.ts';
+import { FILTER_OPERATORS } from '../../src/dialects/database.ts';
+import { MssqlDatabase } from '../../src/dialects/mssql/database.ts';
+import { MssqlSession } from '../../src/dialects/mssql/session.ts';
+import { cellReader, columnType, toNative } from '../../src/dialects/mssql/values.ts';
+import { assembleTables } from '../../src/dialects/shared/assemble.ts';
+import { conversion } from '../../src/values/convert/index.ts';
+import { RowBlock } from '../../src/values/row-block.ts';
+import { tagged } from '../../src/values/tagged.ts';
+
+// No SQL Server runs here. These tests take down what the dialect hands to its driver, and check the syntax and the
+// limits. They say nothing about behaviour: the shared suite does, when ROWFERRY_TEST_MSSQL_URL is set.
+
+/** Keeps each request, and answers just enough for the dialect to go on to its next statement. */
+class Recorder extends EventEmitter {
+  requests = [];
+  bulkRows = [];
+
+  execSql(request) {
+    const text = request.sqlTextOrProcedure;
+    this.requests.push({ text, parameters: request.parameters });
+    const answers = [
+      [/db_name\(\) as db/, { name: 'dbo', db: 'd' }],
+      [/from sys.triggers where/, { name: 'a trigger' }],
+      [/security_predicates'/, { id: 1 }],
+      [/d.definition/, { id: 1, name: 'c', typeName: 'int', increment: null, definition: '(NEXT VALUE FOR [s])' }],
+    ];
+    const [, row] = answers.find(([pattern]) => pattern.test(text)) ?? [];
+    queueMicrotask(() => {
+      if (row)
+        request.emit(
+          'row',
+          Object.entries(row).map(([colName, value]) => ({ value, metadata: { colName } })),
+        );
+      request.callback();
+    });
+  }
+
+  execSqlBatch(request) {
+    this.execSql(request);
+  }
+
+  newBulkLoad(_table, _options, done) {
+    return { addColumn() {}, done };
+  }
+
+  execBulkLoad(bulk, rows) {
+    this.bulkRows.push(...rows);
+    bulk.done();
+  }
+}
+
+const SAMPLES = {
+  bit: 't',
+  tinyint: '1',
+  bigint: '9007199254740993',
+  decimal: '1.5',
+  money: '333.34',
+  real: '0.1',
+  float: '1e+21',
+  char: 'é',
+  varchar: "it's\\\n",
+  nvarchar: 'Жук',
+  text: 'é',
+  ntext: '',
+  xml: '<a/>',
+  uniqueidentifier: '00000000-0000-4000-8000-000000000000',
+  binary: '\\x00',
+  varbinary: '\\x',
+  image: '\\x01',
+  geography: '\\x02',
+  date: '2020-01-02',
+  time: '10:00:00.1234567',
+  datetime: '2020-01-02 10:00:00',
+  smalldatetime: '2020-01-02 10:00:00',
+  datetime2: '2020-01-02 10:00:00.1234567',
+  datetimeoffset: '2020-01-02 10:00:00+05:30',
+  sql_variant: tagged('varbinary(9)', '\\x00'),
+};
+const typeOf = (typeName) =>
+  columnType({
+    typeName,
+    maxLength: 20,
+    precision: 19,
+    scale: 7,
+    collation: /char|text/.test(typeName) ? 'Latin1_General_CI_AS' : null,
+  });
+
+function schema(nullableLinks) {
+  const column = (table, name, typeName, more) => ({
+    table,
+    column: { name, type: typeOf(typeName), nullable: true, canRead: true, ...more },
+  });
+  const names = ['all types]', 'a', 'b'];
+  const link = (table, parent) => ({
+    name: `${table}_${parent}`,
+    table,
+    columns: ['link'],
+    parent,
+    parentColumns: ['id'],
+    validated: true,
+  });
+  return assembleTables({
+    defaultSchema: 'dbo',
+    tables: names.map((id) => ({ id, schema: 'dbo', localName: id, hasTriggers: true, canAlter: true })),
+    columns: [
+      ...names.map((table) =>
+        column(table, 'id', 'int', { nullable: false, immutable: true, sequence: selfAdvancing() }),
+      ),
+      ...Object.keys(SAMPLES).map((typeName) => column(names[0], typeName, typeName)),
+      ...['a', 'b'].map((table) => column(table, 'link', 'int', { nullable: nullableLinks })),
+    ],
+    uniqueKeys: names.map((table) => ({ table, primary: true, columns: ['id'] })),
+    foreignKeys: [link('a', 'b'), link('b', 'a'), link('b', 'b')],
+  });
+}
+
+/** Calls every method of the dialect, in each of its forms. */
+async function exercise(rowCount) {
+  const recorder = new Recorder();
+  const database = new MssqlDatabase(new MssqlSession(recorder, 'test'), {
+    connection: { host: 'h', port: 1, database: 'd', schema: 'dbo' },
+  });
+  const read = async (query) => {
+    for await (const _ of database.select(query));
+  };
+  const [a, table] = schema(true);
+  const { columns, primaryKey } = table;
+  const row = ['1', ...Object.values(SAMPLES)];
+  const load = { table, columns, rows: [new RowBlock(Array(rowCount).fill(row))] };
+
+  await database.tryLock();
+  await database.reading(async () => {
+    await database.readCatalog();
+    await database.reachOf(database);
+    await database.countUpTo([a, table], 5);
+    for (const [at, column] of columns.entries()) {
+      const keys = {
+        columns: [primaryKey[0], column],
+        tuples: Array(rowCount).fill(['1', row[at]]),
+        numbered: true,
+        loose: at % 2 === 0,
+      };
+      const conditions = [{ operator: 'eq', column, path: [], values: [row[at]] }];
+      await read({
+        table,
+        columns: [column],
+        keys,
+        conditions,
+        order: [{ column, path: [], descending: true }],
+        limit: 1,
+      });
+    }
+    const column = columns.find(({ name }) => name === 'nvarchar');
+    const conditions = FILTER_OPERATORS.flatMap((operator) =>
+      [[], ['a', '0']].flatMap((path) => ['1.5', "[x'"].map((value) => ({ operator, column, path, values: [value] }))),
+    );
+    await read({
+      table,
+      columns,
+      measure: columns,
+      conditions: [...conditions, { operator: 'may-hold', column }],
+      order: [{ column, path: ['a'] }],
+    });
+  });
+  await database.writing(async () => {
+    await (await database.suspend({ triggers: [table] }))();
+    await database.insert(load);
+    await database.insert({ ...load, rows: { database, table, columns } });
+    await database.attempt(() => Promise.reject(new Error('undone'))).catch(() => undefined);
+    const stage = await database.stage(load, primaryKey);
+    await database.insertStaged([stage], true);
+    await database.updateStaged({ ...stage, columns: columns.slice(0, 2) }, columns.slice(2, 3));
+    for (const which of ['new', 'repeated']) await database.stagedKeys(stage, which, 1);
+    await database.highestValue(table, primaryKey[0]);
+    await database.advanceSequence(
+      table,
+      { ...primaryKey[0], sequence: { ...selfAdvancing(), name: '[dbo].[s]' } },
+      5n,
+    );
+
+    for (const nullable of [true, false]) {
+      const cycle = schema(nullable).filter(({ foreignKeys }) => foreignKeys.length > 0);
+      const stages = [];
+      for (const each of cycle)
+        stages.push(await database.stage({ table: each, columns: each.columns, rows: [] }, each.primaryKey));
+      await database.insertStaged(stages, true);
+      await database.delete(cycle.map((each) => ({ table: each, rows: 'all' })));
+      const [child, parent] = cycle;
+      const leftovers = { table: parent, rows: 'unstaged', stage: stages[1], unreferencedBy: parent.referencedBy };
+      for (const scope of [
+        leftovers,
+        { table: parent, rows: 'staged', stage: stages[1] },
+        { table: child, rows: 'orphans', foreignKey: child.foreignKeys[0] },
+        { table: child, rows: 'children', foreignKey: child.foreignKeys[0], of: leftovers },
+      ]) {
+        await database.count(scope);
+        await database.delete([scope]);
+      }
+    }
+  });
+  return recorder;
+}
+
+function syntaxErrors(text) {
+  const errors = [];
+  const listeners = [{ syntaxError: (_, __, ___, ____, message) => errors.push(message.slice(0, 100)) }];
+  const antlr = new antlr4tsSQL(SQLDialect.TSQL);
+  antlr.getParseTree(antlr.getParser(antlr.getTokens(text, listeners), listeners));
+  return errors;
+}
+
+describe('the statements for SQL Server', () => {
+  test('all parse, apart from the forms that the grammar lacks, which are checked as text', async () => {
+    expect(syntaxErrors('select 1 from t limit 1')).not.toEqual([]);
+    const statements = [
+      ...new Set((await exercise(1)).requests.map(({ text }) => text.replace(/rowferry_\w+/g, 'stage'))),
+    ];
+    const unknownToGrammar = statements.filter((text) => /check constraint/.test(text));
+    expect(unknownToGrammar).toEqual([
+      'alter table "dbo"."a" nocheck constraint "a_b"',
+      'alter table "dbo"."a" with check check constraint "a_b"',
+      'alter table "dbo"."b" nocheck constraint "b_a"',
+      'alter table "dbo"."b" with check check constraint "b_a"',
+    ]);
+    const failures = statements
+      .filter((text) => !unknownToGrammar.includes(text))
+      .flatMap((text) =>
+        syntaxErrors(text)
+          .slice(0, 1)
+          .map((error) => [error, text]),
+      );
+    expect([statements.length > 80, failures]).toEqual([true, []]);
+  });
+
+  test("stay inside the driver's limits with 3,000 rows of 26 columns", async () => {
+    const { requests, bulkRows } = await exercise(3000);
+    for (const { text, parameters } of requests) {
+      expect(parameters.length).toBeLessThanOrEqual(1);
+      expect(parameters.every(({ type }) => type.name === 'NVarChar')).toBe(true);
+      // Only a derived table may have more than 1,000 rows of values, and a bare OUTPUT fails under a trigger.
+      expect(text).not.toMatch(/insert into [^;]*?\) values |\boutput\b/);
+      // A request with parameters is a procedure, and these would not outlive it.
+      if (parameters.length > 0) expect(text).not.toMatch(/create table|^set /);
+      if (/identity_insert .* on/.test(text)) expect(text).toMatch(/ on; insert into .*; set identity_insert .* off$/s);
+    }
+    expect(bulkRows).toHaveLength(6000);
+    expect(bulkRows[0].every((cell) => typeof cell === 'string' || Buffer.isBuffer(cell))).toBe(true);
+  });
+});
+
+test('the seventh digit of a second is kept between SQL Servers, and rounded for others', () => {
+  const type = typeOf('datetimeoffset');
+  const cell = cellReader(type)('2020-01-02 10:00:00.1234567 +05:30');
+  expect([conversion(type, type).convert, toNative(type, cell)]).toEqual([
+    undefined,
+    '2020-01-02 10:00:00.1234567+05:30',
+  ]);
+  const { convert, warning } = conversion(type, { kind: 'timestamp', precision: 6, zoned: true, family: 'postgres' });
+  expect([convert(cell), warning]).toEqual([
+    '2020-01-02 04:30:00.123457+00',
+    expect.stringContaining('rounded to 6 decimal places'),
+  ]);
+});
