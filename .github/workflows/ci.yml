@@ -21,14 +21,14 @@ jobs:
         image: mysql:8.4
         env:
           MYSQL_ROOT_PASSWORD: throwaway
-        ports: ['33060:3306']
+        ports: ["33060:3306"]
         options: --health-cmd "mysqladmin ping -h 127.0.0.1" --health-interval 5s --health-retries 30
       mssql:
         image: mcr.microsoft.com/mssql/server:2022-latest
         env:
-          ACCEPT_EULA: 'Y'
+          ACCEPT_EULA: "Y"
           MSSQL_SA_PASSWORD: Throwaway-2022
-        ports: ['14330:1433']
+        ports: ["14330:1433"]
         options: >-
           --health-cmd "/opt/mssql-tools18/bin/sqlcmd -C -U sa -P Throwaway-2022 -Q 'select 1'"
           --health-interval 5s --health-retries 30

@@ -324,3 +324,28 @@ test.runIf(has('mysql'))('MySQL gives every table from one snapshot, however lon
   await holder.end();
   expect(perTable(await running, 'rowsTransferred')).toEqual({ a: 12_000, b: 12_000 });
 });
+
+test.runIf(has('mysql'))(
+  'MySQL finds every orphan of a large table: below, between and above the ids of its parents',
+  async () => {
+    const parents = many(12_000, (n) => [n * 3]).concat([[36_001]]);
+    const children = [
+      ...many(12_000, (n) => [n, n * 3]),
+      [-1, 2],
+      [-2, 4],
+      [-3, 35_999],
+      [-4, 36_002],
+      [-5, null],
+      [-6, 36_001],
+    ];
+    const w = await pair('sqlite', 'mysql', {
+      tables: { a: 'id int primary key', b: 'id int primary key, a_id int -> a' },
+      source: { a: parents, b: children },
+    });
+    expect((await w.tables()).error).toMatch(/^b: 4 rows of b would point at nothing in a/);
+    await w.source.query(
+      'insert or ignore into a select id - 1 from a union select id + 1 from a; delete from a where id not between 3 and 36001',
+    );
+    expect((await w.tables({ onConflict: 'skip' })).error).toMatch(/^b: 2 rows of b/);
+  },
+);

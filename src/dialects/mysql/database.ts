@@ -17,6 +17,7 @@ import { greatest, type RowsInto, referenceEachOther, SqlDatabase } from '../sha
 import { readCatalog } from './catalog.ts';
 import { connect } from './connect.ts';
 import { grammar } from './grammar.ts';
+import { countOrphansByGaps } from './orphans.ts';
 import { MysqlSession } from './session.ts';
 import { writeRows } from './write.ts';
 
@@ -128,6 +129,11 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
       () => true,
       () => false,
     );
+  }
+
+  override async count(scope: RowScope): Promise<number> {
+    const quick = scope.rows === 'orphans' ? await countOrphansByGaps(this, this.session, scope.foreignKey) : undefined;
+    return quick ?? super.count(scope);
   }
 
   /** Nothing here can be dropped or disabled inside a transaction. */

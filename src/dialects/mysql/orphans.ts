@@ -1,0 +1,73 @@
+import { sql } from 'kysely';
+import { chunks, sameMembers } from '../../support/collections.ts';
+import type { Column, ForeignKey, Table } from '../catalog.ts';
+import type { Database } from '../database.ts';
+import { grammar } from './grammar.ts';
+import type { MysqlSession } from './session.ts';
+
+const LEAST_ROWS = 10_000;
+const GAPS_PER_QUERY = 2000;
+const MOST_GAPS = 200_000;
+
+/**
+ * The server would look up a parent for every child. But an orphan's id lies in a gap between the parents' ids, gaps are
+ * usually few, and a foreign key always has an index here. Undefined where this way does not pay.
+ */
+export async function countOrphansByGaps(
+  database: Database,
+  session: MysqlSession,
+  key: ForeignKey,
+): Promise<number | undefined> {
+  const { table, parent, columns, parentColumns } = key;
+  const [[column], [parentColumn]] = [columns, parentColumns];
+  if (columns.length > 1 || column?.type.kind !== 'integer' || parentColumn?.type.kind !== 'integer') return undefined;
+  const worthwhile = Math.max(LEAST_ROWS, Math.round(parent.estimatedRows / 5));
+  const [children = 0] = await database.countUpTo([table], worthwhile);
+  if (children < worthwhile) return undefined;
+
+  const gaps =
+    (await outsideDenseIds(session, parent, parentColumn)) ?? (await gapsBetweenIds(database, parent, parentColumn));
+  if (!gaps) return undefined;
+  let orphans = 0;
+  for (const some of chunks(gaps, GAPS_PER_QUERY)) {
+    const tests = some.map((gap) => sql`${sql.id(column.name)} ${sql.raw(gap)}`);
+    orphans += Number(
+      await session.value(sql`select count(*) from ${grammar.tableName(table)} t where ${sql.join(tests, sql` or `)}`),
+    );
+  }
+  return orphans;
+}
+
+/** Each gap is the second half of a condition. Undefined unless the ids have no gap between them. */
+async function outsideDenseIds(session: MysqlSession, table: Table, column: Column): Promise<string[] | undefined> {
+  if (!sameMembers(table.primaryKey, [column])) return undefined;
+  const id = sql.id(column.name);
+  const [row] = await session.query<Record<'least' | 'most' | 'total', string | number | null>>(
+    sql`select min(${id}) as least, max(${id}) as most, count(*) as total from ${grammar.tableName(table)}`,
+  );
+  const { least = null, most = null, total } = row ?? {};
+  const dense = least !== null && most !== null && BigInt(most) - BigInt(least) + 1n === BigInt(total ?? 0);
+  return dense ? [`< ${least}`, `> ${most}`] : undefined;
+}
+
+async function gapsBetweenIds(database: Database, table: Table, column: Column): Promise<string[] | undefined> {
+  const gaps: string[] = [];
+  let last: number | undefined;
+  let usable = true;
+  for await (const block of database.select({
+    table,
+    columns: [column],
+    order: [{ column, path: [], descending: false }],
+  })) {
+    for (const [id] of block.rows()) {
+      if (id === null || !usable) continue;
+      const value = Number(id);
+      // The rest is still read: cancelling the query would put the load's transaction at risk.
+      usable = Number.isSafeInteger(value) && gaps.length < MOST_GAPS;
+      if (last === undefined) gaps.push(`< ${value}`);
+      else if (value > last + 1) gaps.push(`between ${last + 1} and ${value - 1}`);
+      last = value;
+    }
+  }
+  return usable ? [...gaps, last === undefined ? 'is not null' : `> ${last}`] : undefined;
+}
