@@ -36,8 +36,8 @@ export interface Database {
   isSameDatabase(other: Database): Promise<boolean>;
   /** Whether loads here can read the source's tables themselves, and if so, whether that blocks the source's writers. */
   reachOf(source: Database): Promise<'none' | 'snapshot' | 'locking'>;
-  /** What `unchecked` would switch off for this role. */
-  uncheckable(): Promise<{ foreignKeys: boolean; triggers: boolean }>;
+  /** What `unchecked` would switch off for this role. Nothing, if that would be unsafe for these tables. */
+  uncheckable(tables: readonly Table[]): Promise<{ foreignKeys: boolean; triggers: boolean }>;
 
   select(query: RowQuery): AsyncIterable<RowBlock>;
   /** Counts the rows of each table, and stops at `most`. */

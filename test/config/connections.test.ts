@@ -2,7 +2,8 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { generate } from 'selfsigned';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { installed } from '../../sandbox/installed.ts';
+import { findProgram, installed } from '../../sandbox/installed.ts';
+import { runMysql, startMariaDb } from '../../sandbox/mariadb.ts';
 import { createDatabase, runSql, startPostgres } from '../../sandbox/postgres.ts';
 import { freePort, serverFolder, startProcess, UNPRIVILEGED } from '../../sandbox/process.ts';
 import { ROLE } from '../support/servers.ts';
@@ -24,11 +25,12 @@ describe('TLS with a private CA, and a certificate that does not name the host',
   let urls;
   let ca;
   let otherCa;
+  let own;
 
   beforeAll(async () => {
     [ca, otherCa] = await Promise.all([authority('ours'), authority('theirs')]);
     const options = { keyType: 'ec', algorithm: 'sha256', ca: { key: ca.private, cert: ca.cert } };
-    const own = await generate([{ name: 'commonName', value: 'instance.test' }], options);
+    own = await generate([{ name: 'commonName', value: 'instance.test' }], options);
     server = await startPostgres({
       settings: { ssl: 'on' },
       files: { 'server.crt': own.cert, 'server.key': own.private, 'pg_hba.conf': 'hostssl all all all scram-sha-256' },
@@ -54,6 +56,29 @@ describe('TLS with a private CA, and a certificate that does not name the host',
     ['?sslmode=verify-full', { ca: 'ca.pem', servername: 'instance.test' }],
   ])('"%s" with %j connects', async (query, ssl) => {
     expect((await connect(query, ssl)).success).toBe(true);
+  });
+
+  test.runIf(findProgram('mariadbd'))('MySQL takes the same settings', async () => {
+    const files = { 'cert.pem': own.cert, 'key.pem': own.private };
+    const mariadb = await startMariaDb({ files, settings: { 'ssl-cert': '../cert.pem', 'ssl-key': '../key.pem' } });
+    onTestFinished(mariadb.stop);
+    await runMysql(
+      mariadb.url,
+      'create database d; create table d.event (id int primary key); set global require_secure_transport = on',
+    );
+    const read = (ssl) =>
+      projectWith({ environments: { prod: { url: `${mariadb.url}d`, ssl }, dev: { url: urls[1] } } })
+        .copy('event', { dryRun: true })
+        .then(
+          ({ status }) => status,
+          ({ message }) => message,
+        );
+    expect(
+      await Promise.all([undefined, { ca: ca.cert }, { ca: ca.cert, servername: 'instance.test' }].map(read)),
+    ).toEqual(Array(3).fill('success'));
+    expect(
+      await Promise.all([false, { ca: otherCa.cert }, { ca: ca.cert, servername: 'other.test' }].map(read)),
+    ).toEqual(Array(3).fill(expect.stringContaining('Cannot connect to prod')));
   });
 
   test('the CA may be PEM text', async () => {
@@ -121,6 +146,17 @@ listen_port = ${port}\nunix_socket_dir =\nauth_type = plain\nauth_file = users\n
     const results = await Promise.all([1, 2, 3].map(() => w.copy('event', { source, target, batchSize: 2 })));
     expect(results.map((result) => each(result, 'created').event).sort()).toEqual([0, 0, 9]);
     expect(await w.target.dump('event')).toEqual(await w.source.dump('event'));
+    for (const side of [w.source, w.target])
+      await side.query(
+        [1, 2, 3].map((n) => `create table part${n} (id int primary key, event_id int references event)`).join(';'),
+      );
+    await w.source.query(
+      [1, 2, 3].map((n) => `insert into part${n} select n, 1 from generate_series(1, 9000) n`).join(';'),
+    );
+    expect(await w.run({ job: 'tables', source, target, truncate: true })).toMatchObject({
+      status: 'success',
+      totalRows: 27_009,
+    });
     expect(await runSql(source, 'show extra_float_digits')).toEqual([{ extra_float_digits: '-3' }]);
   },
 );

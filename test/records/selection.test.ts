@@ -5,7 +5,7 @@ import { projectWith, world } from '../support/world.ts';
 
 const CLIPS = {
   schema:
-    'create table clip (id int primary key, title text, created_at timestamptz, ok boolean, meta jsonb, raw json)',
+    'create table clip (id int primary key, title text, created_at timestamptz, ok boolean, meta jsonb, raw json, spot point)',
   source: `insert into clip values
     (4, 'a:b:c', '2025-06-01 00:00Z', true, '{"fps": 9, "src": "in", "tags": ["x"], "ns": 9007199254740993}', '{"n": 9}'),
     (3, 'it''s, ok', '2025-05-31 23:59:59.999999Z', false, '{"fps": 30.0, "src": "out", "ns": 9007199254740992}', '{"n": 10}'),
@@ -73,7 +73,7 @@ test('a bad filter or order names the cause and the fix', async () => {
     [{ filter: ['meta.tags[]:eq:x'] }, 'the key must name one value'],
     [{ filter: ['title:null:maybe'] }, 'null takes true or false'],
     [{ orderBy: 'id:down' }, 'write it as key, key:asc or key:desc'],
-    [{ orderBy: 'raw' }, 'The order does not suit its column'],
+    [{ orderBy: 'spot' }, 'The order does not suit its column'],
     [{ entity: 'clips' }, 'Did you mean "clip"?'],
   ];
   for (const [fields, message] of cases) {

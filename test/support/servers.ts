@@ -12,7 +12,12 @@ const QUICK = {
   'max-connections': '300',
   'debug-no-sync': '1',
 };
-const MARIADB = { ...QUICK, 'default-time-zone': '+09:30', 'sql-mode': 'NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_FULL_LENGTH' };
+const MARIADB = {
+  ...QUICK,
+  'default-time-zone': '+09:30',
+  'net-write-timeout': '1',
+  'sql-mode': 'NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_FULL_LENGTH',
+};
 const MARIADB_WITHOUT_LOAD_DATA = {
   ...QUICK,
   'default-time-zone': '-03:00',

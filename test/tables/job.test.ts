@@ -344,8 +344,34 @@ test.runIf(has('mysql'))(
     });
     expect((await w.tables()).error).toMatch(/^b: 4 rows of b would point at nothing in a/);
     await w.source.query(
-      'insert or ignore into a select id - 1 from a union select id + 1 from a; delete from a where id not between 3 and 36001',
+      'pragma foreign_keys = off; insert or ignore into a select id - 1 from a union select id + 1 from a; delete from a where id not between 3 and 36001',
     );
     expect((await w.tables({ onConflict: 'skip' })).error).toMatch(/^b: 2 rows of b/);
   },
 );
+
+test.runIf(has('mysql'))('a stream from MySQL outlasts a target that is slower than its write timeout', async () => {
+  const w = await pair('mysql', 'postgres', {
+    tables: { t: 'id int primary key, v {words}' },
+    source: { t: many(600, (n) => [n, '']) },
+  });
+  await w.source.query(`update t set v = repeat('x', 100000)`);
+  const holder = await w.target.connect();
+  await holder.query('begin; lock table t in share mode');
+  const running = w.tables();
+  await expect
+    .poll(
+      () => w.target.count(`pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`),
+      PATIENTLY,
+    )
+    .toBe(1);
+  await holder.query('select pg_sleep(3); commit').finally(() => holder.end());
+  expect(await running).toMatchObject({ status: 'success', totalRows: 600 });
+});
+
+test.runIf(has('mysql'))('a refused login is reported in full, without the password', async () => {
+  const w = await pair('sqlite', 'mysql', BLOG);
+  const { stderr } = await w.cli(`db transfer prod --to ${w.target.url.replace('pa55', 'hunter2')} -y`);
+  expect(stderr).toMatch(/Access denied for user 'ordinary'@.*Check the user and the password/);
+  expect(stderr).not.toContain('hunter2');
+});

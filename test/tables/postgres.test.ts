@@ -103,6 +103,23 @@ describe.each(['an ordinary role', 'a superuser'])('as %s', (role) => {
     expect(perTable(await running, 'rowsTransferred')).toEqual({ users: 12_000, orders: 12_000 });
   });
 
+  test('a deferrable unique key is still enforced', async () => {
+    const w = await setUp({
+      schema: 'create table t (id int primary key, n int)',
+      source: 'insert into t values (1, 7), (2, 7)',
+      target: 'alter table t add unique (n) deferrable',
+    });
+    expect([(await w.tables()).status, await w.target.count('t')]).toEqual(['failed', 0]);
+  });
+
+  test('a child that has rows loads beside a parent that is empty', async () => {
+    const w = await setUp({ target: 'insert into orders (id) values (0)' });
+    expect(perTable(await w.tables({ onConflict: 'skip' }), 'rowsTransferred')).toEqual({
+      users: 12_000,
+      orders: 12_000,
+    });
+  });
+
   test('a plain table goes into a partitioned one, each row once, and can be refreshed', async () => {
     const w = await setUp({
       schema: '',
@@ -159,4 +176,13 @@ test('a parent is not cleared when the role cannot see the rows that point at it
   await expect(w.run({ job: 'tables', tables: ['users'], truncate: true })).rejects.toThrow(
     'no telling which rows would be orphaned',
   );
+});
+
+test('a huge value is refused by its row, and the process lives', async () => {
+  const w = await world({
+    schema: 'create table blob (id int primary key, data bytea)',
+    source: `insert into blob values (1, ''), (2, convert_to(repeat('x', 340000000), 'UTF8'))`,
+  });
+  expect((await w.run({ job: 'tables' })).error).toContain('The row of blob whose id is 2 is too large');
+  expect(await w.target.count('blob')).toBe(0);
 });

@@ -11,7 +11,7 @@ import { columnList, type Sql } from '../shared/sql.ts';
 import { type RowsInto, SqlDatabase } from '../shared/sql-database.ts';
 import { readCatalog } from './catalog.ts';
 import { connect } from './connect.ts';
-import { castTo, grammar } from './grammar.ts';
+import { castTo, grammar, oidOf } from './grammar.ts';
 import { advanceSequence, highestValue } from './sequences.ts';
 import { PostgresSession } from './session.ts';
 import { suspend } from './suspend.ts';
@@ -71,13 +71,16 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
     return (await this.isSameDatabase(source)) ? 'snapshot' : 'none';
   }
 
-  async uncheckable(): Promise<{ foreignKeys: boolean; triggers: boolean }> {
+  async uncheckable(tables: readonly Table[]): Promise<{ foreignKeys: boolean; triggers: boolean }> {
     // From version 15 the right can be granted. Before, only a superuser has it.
     const granted = Number(await this.session.value(sql`show server_version_num`)) >= 150_000;
     const test = granted
       ? sql`has_parameter_privilege('session_replication_role', 'SET')`
       : sql`current_setting('is_superuser') = 'on'`;
-    const allowed = (await this.session.value(sql`select ${test}`)) === 'true';
+    // A deferrable unique or exclusion constraint is enforced by a trigger, which would be off too.
+    const deferrable = sql`select from pg_constraint where condeferrable and contype in ('p', 'u', 'x')
+      and coalesce(pg_partition_root(conrelid), conrelid::regclass) in (${sql.join(tables.map(oidOf))})`;
+    const allowed = (await this.session.value(sql`select ${test} and not exists (${deferrable})`)) === 'true';
     return { foreignKeys: allowed, triggers: allowed };
   }
 

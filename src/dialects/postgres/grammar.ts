@@ -26,6 +26,12 @@ const tableName = (table: Table) => sql.id(table.schema, table.localName);
 /** The rows of its partitions, and not those of tables that inherit from it. */
 const ownRows = (table: Table) => (table.partitioned ? tableName(table) : sql`only ${tableName(table)}`);
 
+/** Unlike a cast to regclass, this needs no right to the table's schema. */
+export function oidOf({ schema, localName }: Table): Sql {
+  return sql`(select c.oid::regclass from pg_class c join pg_namespace n on n.oid = relnamespace
+    where nspname = ${sql.raw(text(schema))} and relname = ${sql.raw(text(localName))})`;
+}
+
 function asJsonb(column: Column, cell: Sql): Sql {
   if (column.type.base === 'jsonb') return cell;
   // json can hold an escaped NUL, and jsonb cannot. One such row must not fail the search of a whole table.

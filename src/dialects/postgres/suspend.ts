@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import type { Table } from '../catalog.ts';
 import type { Suspension } from '../database.ts';
 import type { Sql } from '../shared/sql.ts';
-import { grammar } from './grammar.ts';
+import { grammar, oidOf } from './grammar.ts';
 import type { PostgresSession } from './session.ts';
 
 interface Reversible {
@@ -41,10 +41,6 @@ export async function suspend(
         sql.raw(['set constraints all immediate', ...steps.map(({ restore }) => restore)].join('; ')),
       );
   };
-}
-
-function oidOf({ schema, localName }: Table): Sql {
-  return sql`format('%I.%I', ${sql.raw(grammar.text(schema))}, ${sql.raw(grammar.text(localName))})::regclass`;
 }
 
 function triggersOf(tables: readonly Table[]): Sql {

@@ -43,7 +43,7 @@ export abstract class SqlDatabase<S extends Session> implements Database {
   abstract readCatalog(): Promise<Catalog>;
   abstract isSameDatabase(other: Database): Promise<boolean>;
   abstract reachOf(source: Database): Promise<'none' | 'snapshot' | 'locking'>;
-  abstract uncheckable(): Promise<{ foreignKeys: boolean; triggers: boolean }>;
+  abstract uncheckable(tables: readonly Table[]): Promise<{ foreignKeys: boolean; triggers: boolean }>;
   abstract highestValue(table: Table, column: Column): Promise<bigint>;
   abstract suspend(suspension: Suspension): Promise<() => Promise<void>>;
   abstract advanceSequence(table: Table, column: Column, value?: bigint): Promise<boolean>;

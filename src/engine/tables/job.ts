@@ -72,7 +72,7 @@ async function load(
 }
 
 function planResult({ moves, sameServer, warnings }: TablesPlan, context: JobContext): TablesPlanResult {
-  const nameOf = new Map(moves.map((move) => [move.target, move.source.name]));
+  const nameOf = new Map(moves.flatMap(({ source, target }) => [source, target].map((table) => [table, source.name])));
   return {
     success: true,
     status: 'success',
@@ -87,7 +87,9 @@ function planResult({ moves, sameServer, warnings }: TablesPlan, context: JobCon
       rowCount: rows,
       hasIdentity: pairs.some((pair) => pair.source.sequence ?? pair.target.sequence),
       dependsOn: unique(
-        target.foreignKeys.flatMap(({ parent }) => (parent === target ? [] : (nameOf.get(parent) ?? []))),
+        [...source.foreignKeys, ...target.foreignKeys].flatMap(({ table, parent }) =>
+          parent === table ? [] : (nameOf.get(parent) ?? []),
+        ),
       ),
     })),
     warnings: [...context.warnings, ...warnings],

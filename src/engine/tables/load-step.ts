@@ -25,6 +25,8 @@ export interface Loading {
   isEmpty: boolean;
   /** Its rows, if they are on the target's server already. */
   stage: Stage | undefined;
+  /** Must be awaited before the table itself is first changed. */
+  beforeWrite(): Promise<void>;
 }
 
 /** Loads one table, or several that form a cycle. `checked` says that foreign keys are on. */
@@ -41,9 +43,10 @@ export async function loadStep(
 }
 
 async function loadTable(target: Database, loading: Loading, checked: boolean): Promise<Counts> {
-  const { feed, strategy } = loading;
+  const { feed, strategy, beforeWrite } = loading;
   const { move } = feed;
   if (move.key.length === 0 || strategy === 'fail') {
+    await beforeWrite();
     const { keep, skipped } = await equalRowFilter(target, loading);
     return { rowsTransferred: await feed.into((load) => target.insert(load), { keep }), rowsSkipped: skipped() };
   }
@@ -53,6 +56,7 @@ async function loadTable(target: Database, loading: Loading, checked: boolean): 
     const missing = await target.stagedKeys(keys, 'new', MOST_ROWS_BY_KEY + 1);
     if (missing.length <= MOST_ROWS_BY_KEY) {
       await refuseMergedKeys(target, keys, move);
+      if (missing.length > 0) await beforeWrite();
       const rowsTransferred =
         missing.length > 0 ? await feed.into((load) => target.insert(load), { keys: missing }) : 0;
       if (rowsTransferred < missing.length)
@@ -62,6 +66,7 @@ async function loadTable(target: Database, loading: Loading, checked: boolean): 
   }
 
   const stage = loading.stage ?? (await stageRows(target, feed));
+  await beforeWrite();
   // Deleting a row that others point at would cascade or fail, so such a row is replaced in place.
   const reinsert = strategy === 'replace' && (!checked || move.target.referencedBy.length === 0) && !loading.stage;
   if (reinsert) await target.delete([{ table: move.target, rows: 'staged', stage }]);

@@ -50,12 +50,10 @@ export class UnitLoad {
     const inbound = occupied
       .flatMap((move) => this.#fromOutside(move.target))
       .filter((key) => displaces(key, plan.request));
-    if (plan.unchecked)
-      await this.#guard.noteExisting([
-        ...inbound,
-        ...(truncate ? [] : occupied.flatMap((move) => move.target.foreignKeys)),
-      ]);
+    if (plan.unchecked) await this.#guard.noteExisting(inbound);
     else if (truncate) await this.#findPinned(inbound);
+    // One table of a unit can orphan rows of another, even of one that gets no rows itself.
+    if (moves.length > 1) for (const move of moves) await this.#noteOrphans(move);
 
     const restore = await this.#suspend();
     if (truncate) await this.#clear(occupied);
@@ -117,6 +115,16 @@ export class UnitLoad {
     });
   }
 
+  /**
+   * The parents must be in first. Their new rows may cure old orphans, and a lock taken by reading them would block
+   * their load while we wait for it.
+   */
+  async #noteOrphans(move: Move): Promise<void> {
+    if (!this.#at.plan.unchecked || this.#startsEmpty(move)) return;
+    await this.#at.parentsLoaded();
+    await this.#guard.noteExisting(move.target.foreignKeys);
+  }
+
   #startsEmpty(move: Move): boolean {
     return move.targetIsEmpty || (this.#at.plan.request.truncate === true && !this.#pinned.has(move));
   }
@@ -128,7 +136,13 @@ export class UnitLoad {
       : this.#pinned.has(move)
         ? 'replace'
         : (this.#at.plan.request.onConflict ?? 'fail');
-    return { feed: this.#at.feedOf(move), strategy, isEmpty, stage: this.#pinned.get(move) };
+    return {
+      feed: this.#at.feedOf(move),
+      strategy,
+      isEmpty,
+      stage: this.#pinned.get(move),
+      beforeWrite: () => this.#noteOrphans(move),
+    };
   }
 
   /** A pinned table ends up with the same rows as an emptied one, but those that it keeps are replaced in place. */

@@ -25,7 +25,7 @@ export class OrphanGuard {
   }
 
   async noteExisting(keys: readonly ForeignKey[]): Promise<void> {
-    for (const key of keys) this.#before.set(key, await this.#target.count(orphansOf(key)));
+    for (const key of keys) if (!this.#before.has(key)) this.#before.set(key, await this.#target.count(orphansOf(key)));
   }
 
   /** After an unchecked load: every loaded row must have its parent. */

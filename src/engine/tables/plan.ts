@@ -1,5 +1,6 @@
 import type { Catalog, Table } from '../../dialects/catalog.ts';
 import type { Database } from '../../dialects/database.ts';
+import { dependencyOrder } from '../../support/dependency-order.ts';
 import { present, RefusedError } from '../../support/errors.ts';
 import { sample } from '../../support/names.ts';
 import { fitColumns } from '../column-fit.ts';
@@ -46,7 +47,7 @@ export async function planTables(
       `${from.label} and ${to.label} are the same database, and ${same.source.name} is the same table in both.`,
     );
 
-  const uncheckable = await to.uncheckable();
+  const uncheckable = await to.uncheckable(moves.map((move) => move.target));
   // Rows that the role cannot see could be orphaned unnoticed.
   const hidden = moves.some(
     ({ target: table }) =>
@@ -78,7 +79,8 @@ function pairMoves(
   const problems: string[] = [];
   const missing: Table[] = [];
   const moves: Move[] = [];
-  for (const table of tables) {
+  // The target's keys decide the order. Where it has none, the source's still give the one that people expect.
+  for (const table of dependencyOrder(tables, ({ foreignKeys }) => foreignKeys.map(({ parent }) => parent)).flat()) {
     const twin = pairs.get(table);
     if (!twin) {
       const problem =
