@@ -38,8 +38,10 @@ export async function withSpareDatabases<T>(
   }
 }
 
-export async function confirmOrRefuse({ confirm, signal }: JobContext): Promise<void> {
-  if (!confirm || (await confirm())) return;
+/** Returns how many milliseconds the person took, which are no part of the run's duration. */
+export async function confirmOrRefuse({ confirm, signal }: JobContext): Promise<number> {
+  const asked = performance.now();
+  if (!confirm || (await confirm())) return performance.now() - asked;
   signal?.throwIfAborted();
   throw new RefusedError('Cancelled. Nothing was written. Pass --yes to run without being asked.');
 }

@@ -35,7 +35,7 @@ const recordsJob = {
   fileConcurrency: z.int().min(1).max(512).optional(),
 };
 
-export const CONFLICT_STRATEGIES = ['fail', 'skip', 'update', 'replace'] as const;
+const CONFLICT_STRATEGIES = ['fail', 'skip', 'update', 'replace'] as const;
 export type ConflictStrategy = (typeof CONFLICT_STRATEGIES)[number];
 
 /** Names and patterns, in a list or with commas between them. */

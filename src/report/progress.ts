@@ -1,4 +1,5 @@
 import type { JobEvent } from '../engine/context.ts';
+import { counted } from '../support/names.ts';
 import { printable } from './printable.ts';
 
 export type ProgressEvent = Extract<JobEvent, { type: 'progress' | 'table' }>;
@@ -41,7 +42,7 @@ function describer(now: () => number): (event: ProgressEvent) => Task {
     return {
       label: printable(table),
       fraction: status === 'success' ? 1 : Math.min(1, rows / Math.max(total, 1)),
-      figures: status === 'success' ? `${rows} rows, ${rate}/s, done` : (status ?? running),
+      figures: status === 'success' ? `${counted(rows, 'row')}, ${rate}/s, done` : (status ?? running),
       finished: status !== undefined,
       urgent: status !== undefined,
     };

@@ -46,6 +46,6 @@ export function tablesOutcome(result: TablesResult): string {
   const skipped = rowsSkipped > 0 ? `, and skipped ${rowsSkipped},` : '';
   const rest = result.success
     ? ''
-    : ' The other tables were not loaded: fix the cause, and run it again with --on-conflict skip to finish.';
+    : ' The other tables were not loaded: fix the cause and run it again, with --on-conflict skip unless it truncates.';
   return `Transferred ${counted(rowsTransferred, 'row')} into ${counted(loaded, 'table')}${skipped} in ${(result.durationMs / 1000).toFixed(1)} s.${rest}`;
 }

@@ -56,7 +56,14 @@ export const grammar: Grammar = {
 function keyedRows(table: Table, { columns, tuples, numbered }: KeySet): { from: Sql; tests: Sql[] } {
   const rows = sql`${tableName(table)} t`;
   if (!numbered) {
-    const literals = (tuple: Row) => `(${tuple.map((cell, at) => value(present(columns[at]), present(cell)))})`;
+    // In a list of tuples, MariaDB would compare the bytes of two character sets, and find nothing.
+    const spellers = columns.map(
+      (column) => (cell: string) =>
+        column.type.collation?.startsWith('utf8mb4') === false
+          ? inCollationOf(column, text(cell))
+          : value(column, cell),
+    );
+    const literals = (tuple: Row) => `(${tuple.map((cell, at) => present(spellers[at])(present(cell)))})`;
     const list = tuples.filter((tuple) => !tuple.includes(null)).map(literals);
     return {
       from: rows,
@@ -68,16 +75,20 @@ function keyedRows(table: Table, { columns, tuples, numbered }: KeySet): { from:
   const fields = columns.map((_, at) => sql.raw(`key${at} longtext character set utf8mb4 path '$[${at}]'`));
   return {
     from: sql`json_table(${sql.raw(text(json))}, '$[*]' columns (position for ordinality, ${sql.join(fields)})) k, ${rows}`,
-    tests: columns.map((column, at) => sql`${cellOf(column)} = ${fromText(column, sql.raw(`k.key${at}`))}`),
+    tests: columns.map((column, at) => sql`${cellOf(column)} = ${sql.raw(fromText(column, `k.key${at}`))}`),
   };
 }
 
 /** Text, as a value that compares exactly with the column and lets its index be used. */
-export function fromText({ type }: Column, cell: Sql): Sql {
-  if (type.kind === 'integer') return sql`cast(${cell} as ${sql.raw(type.min < 0n ? 'signed' : 'unsigned')})`;
-  if (type.kind === 'decimal') return sql`cast(${cell} as decimal(65, ${sql.lit(Math.min(type.scale ?? 0, 29) + 1)}))`;
-  if (type.kind === 'binary') return sql`unhex(substr(${cell}, 3))`;
-  if (type.kind === 'bits') return sql`cast(conv(${cell}, 2, 10) as unsigned)`;
-  const [charset] = type.collation?.split('_') ?? [];
-  return charset ? sql`convert(${cell} using ${sql.id(charset)}) collate ${sql.id(present(type.collation))}` : cell;
+export function fromText(column: Column, cell: string): string {
+  const { type } = column;
+  if (type.kind === 'integer') return `cast(${cell} as ${type.min < 0n ? 'signed' : 'unsigned'})`;
+  if (type.kind === 'decimal') return `cast(${cell} as decimal(65, ${Math.min(type.scale ?? 0, 29) + 1}))`;
+  if (type.kind === 'binary') return `unhex(substr(${cell}, 3))`;
+  if (type.kind === 'bits') return `cast(conv(${cell}, 2, 10) as unsigned)`;
+  return inCollationOf(column, cell);
+}
+
+function inCollationOf({ type: { collation } }: Column, cell: string): string {
+  return collation ? `convert(${cell} using ${collation.split('_')[0]}) collate ${collation}` : cell;
 }

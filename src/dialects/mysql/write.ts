@@ -20,10 +20,10 @@ export function writeRows(session: MysqlSession, destination: RowsInto, rows: Bl
 /** LOAD DATA reads nearly the same text that COPY writes. It turns errors into warnings, which the session checks. */
 function loadData(session: MysqlSession, { into, columns, batchSize }: RowsInto, rows: Blocks): Promise<number> {
   const computed = columns.filter(({ type }) => type.kind === 'binary' || type.kind === 'bits');
-  const variable = (at: number) => sql.raw(`@cell${at}`);
-  const fields = columns.map((column, at) => (computed.includes(column) ? variable(at) : sql.id(column.name)));
+  const variable = (at: number) => `@cell${at}`;
+  const fields = columns.map((column, at) => (computed.includes(column) ? sql.raw(variable(at)) : sql.id(column.name)));
   const settings = computed.map(
-    (column) => sql`${sql.id(column.name)} = ${fromText(column, variable(columns.indexOf(column)))}`,
+    (column) => sql`${sql.id(column.name)} = ${sql.raw(fromText(column, variable(columns.indexOf(column))))}`,
   );
   const statement = sql`load data local infile 'rows' into table ${into} character set utf8mb4
     (${sql.join(fields)})${settings.length > 0 ? sql` set ${sql.join(settings)}` : NOTHING}`;

@@ -10,7 +10,7 @@ import { isPassingFault, type ObjectInfo, ObjectStore, statusOf } from './storag
 import { type Survey, surveyBucket } from './survey.ts';
 import { type GcsObject, isBucketName, isObjectName, parseGcsUri } from './uri.ts';
 
-export const DEFAULT_FILE_CONCURRENCY = 64;
+const DEFAULT_FILE_CONCURRENCY = 64;
 const MOST_FILE_WARNINGS = 10;
 // After this many files in a row have used up their retries, the service is down and the rest are not tried.
 const OUTAGE_FAILURES = 200;

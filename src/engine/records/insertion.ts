@@ -1,6 +1,7 @@
 import { DatabaseError, type Load } from '../../dialects/database.ts';
 import { sum } from '../../support/collections.ts';
 import { present } from '../../support/errors.ts';
+import { counted } from '../../support/names.ts';
 import { batchesOf, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { ColumnPair } from '../column-pair.ts';
@@ -46,6 +47,16 @@ export class Insertion {
 
   /** With `streamed`, the batches make up one load, and so must not keep their rows in order to name them later. */
   async *batches(size: number, streamed: boolean): AsyncGenerator<Batch> {
+    let missing = this.indexes.length;
+    for await (const batch of this.#read(size, streamed)) {
+      missing -= sum(batch.blocks, (block) => block.count);
+      yield batch;
+    }
+    // Only a source with no snapshot can lose a row between the plan and now.
+    if (missing > 0) throw new Error(`The source no longer gives ${counted(missing, 'planned row')}. Run it again.`);
+  }
+
+  async *#read(size: number, streamed: boolean): AsyncGenerator<Batch> {
     const { set, indexes } = this;
     const { workspace } = this.#plan;
     const { layout, translate, unchanged } = rowTranslator(workspace, set, this.#pairs);

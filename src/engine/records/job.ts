@@ -28,7 +28,7 @@ export async function runRecordsJob(request: RecordsRequest, context: JobContext
 class RecordsJob {
   readonly #request: RecordsRequest;
   readonly #context: JobContext;
-  readonly #started: number;
+  #started: number;
   readonly #relocate: Relocate;
   readonly #files: FileCopier | undefined;
 
@@ -58,7 +58,7 @@ class RecordsJob {
     if (previewed) {
       await this.#preview();
       if (dryRun || !hasWork(this.#result())) return this.#result();
-      await confirmOrRefuse(this.#context);
+      this.#started += await confirmOrRefuse(this.#context);
     }
     try {
       await this.#files?.copy();

@@ -17,7 +17,7 @@ export async function runTablesJob(
   request: TablesRequest,
   context: JobContext,
 ): Promise<TablesResult | TablesPlanResult> {
-  const started = performance.now();
+  let started = performance.now();
   const { source, target, signal, confirm } = context;
   const makePlan = (from: Database, to: Database) =>
     from.reading(() => to.reading(() => planTables(request, context, from, to)));
@@ -31,7 +31,7 @@ export async function runTablesJob(
   if (previewed) {
     const shown = announce(await withDatabases([source, target], signal, ([from, to]) => makePlan(from, to)));
     if (request.dryRun) return shown;
-    await confirmOrRefuse(context);
+    started += await confirmOrRefuse(context);
   }
   return withDatabases([source, target, target], signal, async ([from, to, lock]) => {
     await takeTurn(lock, context);

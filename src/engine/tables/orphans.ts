@@ -7,7 +7,7 @@ import type { TablesPlan } from './plan.ts';
 // Rows that point at each other in a circle would lead a cascade round for ever.
 const DEEPEST_CASCADE = 25;
 
-export function orphansOf(foreignKey: ForeignKey): RowScope {
+function orphansOf(foreignKey: ForeignKey): RowScope {
   return { table: foreignKey.table, rows: 'orphans', foreignKey };
 }
 
