@@ -11,7 +11,8 @@ type Rows = CatalogRows<number>;
 
 const quoted = (name: string) => `[${name.replaceAll(']', ']]')}]`;
 const QUALIFIED = sql`quotename(s.name) + '.' + quotename(o.name)`;
-const may = (permission: string) => sql`coalesce(has_perms_by_name(${QUALIFIED}, 'OBJECT', ${sql.lit(permission)}), 0)`;
+const may = (permission: string) =>
+  sql`case when user_name() = 'dbo' then 1 else has_perms_by_name(${QUALIFIED}, 'OBJECT', ${sql.lit(permission)}) end`;
 
 export async function readCatalog(session: MssqlSession, schema: string | undefined): Promise<Catalog> {
   const wanted = schema ? sql.raw(grammar.text(schema)) : sql`schema_name()`;

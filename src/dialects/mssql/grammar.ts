@@ -84,6 +84,11 @@ function describedVariant(cell: Sql): Sql {
   return sql`(${sql.join([typeName, ...['Precision', 'Scale', 'MaxLength'].map(property), spelled], sql` + N'|' + `)})`;
 }
 
+/** In a pattern here, a special character stands for itself inside brackets. */
+function plainCharacter(found: string, escaped = found): string {
+  return '%_['.includes(escaped) ? `[${escaped}]` : escaped;
+}
+
 export const grammar: Grammar = {
   tableName,
   ownRows: tableName,
@@ -103,8 +108,7 @@ export const grammar: Grammar = {
   output,
   comparable: ({ type }, cell) => (/^(n?text|xml|json)$/.test(type.base) ? sql`cast(${cell} as nvarchar(max))` : cell),
   size: (cell) => sql`cast(datalength(${cell}) as bigint)`,
-  like: (cell, pattern) =>
-    sql`${cell} like ${sql.raw(text(pattern.replace(/\\.|\[/gs, (found) => (found === '[' ? '\\[' : found))))} escape '\\'`,
+  like: (cell, pattern) => sql`${cell} like ${sql.raw(text(pattern.replace(/\\(.)|\[/gs, plainCharacter)))}`,
   jsonScalar: (_, cell, path) =>
     sql`(case when isjson(${cell}) = 1 then json_value(${cell}, ${sql.raw(text(jsonPathText(path)))}) end ${BY_CODE_POINT})`,
   numberIn: (value) => sql`(case when ${value} like N'%[0-9]%' then try_cast(${value} as decimal(38, 12)) end)`,
