@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import pRetry from 'p-retry';
 import type { TablesResult } from '../src/engine/result.ts';
 import { judge, race, rowferry, type Sample, timed } from './measure.ts';
 import {
@@ -76,7 +77,8 @@ export function mysqlToPostgres(): Promise<void> {
         return timed(() => shell(`pgloader --quiet --root-dir ${folder}/pgloader ${join(folder, 'shop.load')}`));
       };
       const medians = await race({
-        pgloader: checked(postgres, expected, pgloader),
+        // pgloader now and then crashes as it starts. That round is run again.
+        pgloader: () => pRetry(checked(postgres, expected, pgloader), { retries: 3 }),
         rowferry: checked(postgres, expected, (target) => transfer(source, target)),
         'rowferry, ordinary role': checked(postgres, expected, (target) => transfer(source, target), {
           ordinary: true,

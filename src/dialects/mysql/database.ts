@@ -12,12 +12,12 @@ import {
   type RowScope,
   type Stage,
 } from '../database.ts';
+import { countOrphansByGaps } from '../shared/id-gaps.ts';
 import { columnList, NOTHING, type Sql } from '../shared/sql.ts';
 import { greatest, type RowsInto, referenceEachOther, SqlDatabase } from '../shared/sql-database.ts';
 import { readCatalog } from './catalog.ts';
 import { connect } from './connect.ts';
 import { grammar } from './grammar.ts';
-import { countOrphansByGaps } from './orphans.ts';
 import { MysqlSession } from './session.ts';
 import { writeRows } from './write.ts';
 
@@ -132,8 +132,10 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
   }
 
   override async count(scope: RowScope): Promise<number> {
-    const quick = scope.rows === 'orphans' ? await countOrphansByGaps(this, this.session, scope.foreignKey) : undefined;
-    return quick ?? super.count(scope);
+    const search = { database: this, session: this.session, grammar, keysAreIndexed: true };
+    return (
+      (scope.rows === 'orphans' ? await countOrphansByGaps(search, scope.foreignKey) : undefined) ?? super.count(scope)
+    );
   }
 
   /** Nothing here can be dropped or disabled inside a transaction. */

@@ -7,6 +7,7 @@ import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { Catalog, Column, Table } from '../catalog.ts';
 import type { Database, Load, Reader, RowQuery, RowScope, Stage, Suspension } from '../database.ts';
+import { countOrphansByGaps } from '../shared/id-gaps.ts';
 import { columnList, type Sql } from '../shared/sql.ts';
 import { type RowsInto, SqlDatabase } from '../shared/sql-database.ts';
 import { readCatalog } from './catalog.ts';
@@ -82,6 +83,13 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
       and coalesce(pg_partition_root(conrelid), conrelid::regclass) in (${sql.join(tables.map(oidOf))})`;
     const allowed = (await this.session.value(sql`select ${test} and not exists (${deferrable})`)) === 'true';
     return { foreignKeys: allowed, triggers: allowed };
+  }
+
+  override async count(scope: RowScope): Promise<number> {
+    const search = { database: this, session: this.session, grammar, keysAreIndexed: false };
+    return (
+      (scope.rows === 'orphans' ? await countOrphansByGaps(search, scope.foreignKey) : undefined) ?? super.count(scope)
+    );
   }
 
   highestValue(table: Table, column: Column): Promise<bigint> {

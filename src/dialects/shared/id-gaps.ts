@@ -2,22 +2,27 @@ import { sql } from 'kysely';
 import { chunks, sameMembers } from '../../support/collections.ts';
 import type { Column, ForeignKey, Table } from '../catalog.ts';
 import type { Database } from '../database.ts';
-import { grammar } from './grammar.ts';
-import type { MysqlSession } from './session.ts';
+import type { Grammar } from './grammar.ts';
+import type { Session } from './session.ts';
 
 const LEAST_ROWS = 10_000;
 const GAPS_PER_QUERY = 2000;
 const MOST_GAPS = 200_000;
 
+export interface GapSearch {
+  database: Database;
+  session: Session;
+  grammar: Grammar;
+  /** Every foreign key has an index, so that even many gaps are quick to probe. */
+  keysAreIndexed: boolean;
+}
+
 /**
- * The server would look up a parent for every child. But an orphan's id lies in a gap between the parents' ids, gaps are
- * usually few, and a foreign key always has an index here. Undefined where this way does not pay.
+ * The server would look up a parent for every child. But an orphan's id lies in a gap between the parents' ids, and gaps
+ * are usually few. Undefined where this way does not pay.
  */
-export async function countOrphansByGaps(
-  database: Database,
-  session: MysqlSession,
-  key: ForeignKey,
-): Promise<number | undefined> {
+export async function countOrphansByGaps(search: GapSearch, key: ForeignKey): Promise<number | undefined> {
+  const { database, session, grammar, keysAreIndexed } = search;
   const { table, parent, columns, parentColumns } = key;
   const [[column], [parentColumn]] = [columns, parentColumns];
   if (columns.length > 1 || column?.type.kind !== 'integer' || parentColumn?.type.kind !== 'integer') return undefined;
@@ -26,24 +31,29 @@ export async function countOrphansByGaps(
   if (children < worthwhile) return undefined;
 
   const gaps =
-    (await outsideDenseIds(session, parent, parentColumn)) ?? (await gapsBetweenIds(database, parent, parentColumn));
+    (await outsideDenseIds(search, parent, parentColumn)) ??
+    (keysAreIndexed && (await gapsBetweenIds(database, parent, parentColumn)));
   if (!gaps) return undefined;
   let orphans = 0;
   for (const some of chunks(gaps, GAPS_PER_QUERY)) {
     const tests = some.map((gap) => sql`${sql.id(column.name)} ${sql.raw(gap)}`);
     orphans += Number(
-      await session.value(sql`select count(*) from ${grammar.tableName(table)} t where ${sql.join(tests, sql` or `)}`),
+      await session.value(sql`select count(*) from ${grammar.ownRows(table)} t where ${sql.join(tests, sql` or `)}`),
     );
   }
   return orphans;
 }
 
 /** Each gap is the second half of a condition. Undefined unless the ids have no gap between them. */
-async function outsideDenseIds(session: MysqlSession, table: Table, column: Column): Promise<string[] | undefined> {
+async function outsideDenseIds(
+  { session, grammar }: GapSearch,
+  table: Table,
+  column: Column,
+): Promise<string[] | undefined> {
   if (!sameMembers(table.primaryKey, [column])) return undefined;
   const id = sql.id(column.name);
   const [row] = await session.query<Record<'least' | 'most' | 'total', string | number | null>>(
-    sql`select min(${id}) as least, max(${id}) as most, count(*) as total from ${grammar.tableName(table)}`,
+    sql`select min(${id}) as least, max(${id}) as most, count(*) as total from ${grammar.ownRows(table)}`,
   );
   const { least = null, most = null, total } = row ?? {};
   const dense = least !== null && most !== null && BigInt(most) - BigInt(least) + 1n === BigInt(total ?? 0);
