@@ -6,15 +6,14 @@ branding:
 
 inputs:
   job:
-    description: "What to run: copy, transfer or tables."
+    description: "What to run: copy, transfer, tables, verify, undo or labels."
     required: true
   config:
     description: Path of the configuration file. By default, rowferry.yml in the workspace.
   token:
     description: A GitHub token. It is masked in the log, and no job calls GitHub with it.
   source:
-    description: The environment or connection URL to read.
-    required: true
+    description: The environment or connection URL to read. The jobs undo and labels need none.
   target:
     description: The environment or connection URL to write.
     required: true
@@ -49,7 +48,7 @@ inputs:
   file-concurrency:
     description: How many objects are copied at once. The default is 64.
   tables:
-    description: For the job tables, the names or patterns to copy, with commas or one on each line. By default, all.
+    description: For the jobs tables and verify, the names or patterns to take, with commas or one on each line. By default, all.
   exclude:
     description: Tables to leave out, written like tables.
   on-conflict:
@@ -68,6 +67,10 @@ inputs:
     description: Set to true to send rows through rowferry even within one server.
   parallel:
     description: How many tables are loaded at once. The default is 4.
+  label:
+    description: Records a copy or a transfer under this name. For the job undo, the label to take back.
+  verify:
+    description: Set to true to read back what was written, and fail the step if it differs.
   dry-run:
     description: Set to true to show the plan and write nothing.
   verbose:
@@ -98,6 +101,18 @@ outputs:
     description: For the job tables, how many rows were written.
   rows-skipped:
     description: For the job tables, how many rows were skipped as conflicts.
+  rows-missing:
+    description: When verifying, how many rows the target lacks.
+  rows-extra:
+    description: When verifying, how many rows only the target has.
+  rows-changed:
+    description: When verifying, how many rows differ.
+  deleted:
+    description: For the job undo, how many rows were deleted.
+  kept:
+    description: For the job undo, how many rows were kept.
+  files-deleted:
+    description: For the job undo, how many objects were deleted.
 
 runs:
   using: node24

@@ -27,7 +27,7 @@ export async function transfer(request: Request, response: Response): Promise<vo
       throw new ConfigError('The function has no configuration. Point ROWFERRY_CONFIG_FILE at a rowferry.yml.');
     }
     const result = await runJob(job, { project, remote: true, signal: departure.signal });
-    response.status(result.success ? 200 : 500).json(result);
+    response.status(result.success ? 200 : 'equal' in result ? 409 : 500).json(result);
   } catch (error) {
     const status = statusOf(error);
     const failure = failureOf(error);

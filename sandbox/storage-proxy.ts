@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Server } from './process.ts';
 
 export interface StorageCall {
-  kind: 'rewrite' | 'stat' | 'list' | 'permissions' | 'other';
+  kind: 'rewrite' | 'stat' | 'list' | 'delete' | 'permissions' | 'other';
   bucket: string;
   /** The object that is read. */
   name: string;
@@ -49,15 +49,22 @@ export async function startStorageProxy(emulatorUrl: string): Promise<StoragePro
     if (step < proxy.rewriteCalls) return json({ done: false, rewriteToken: String(step) });
     const [existing, original] = await Promise.all([forward('GET', destination), forward('GET', source)]);
     if (query.get('ifGenerationMatch') === '0' && existing.status === 200) return failure(412);
-    const generation = original.status === 200 && String(JSON.parse(original.body.toString()).generation);
+    const generation = original.status === 200 && generationOf(original);
     if (query.has('sourceGeneration') && query.get('sourceGeneration') !== generation) return failure(404);
     return forward('POST', path);
+  };
+
+  const remove = async (path: string, query: URLSearchParams): Promise<Answer> => {
+    const existing = await forward('GET', path);
+    const replaced = existing.status === 200 && query.get('ifGenerationMatch') !== generationOf(existing);
+    return replaced ? failure(412) : forward('DELETE', path);
   };
 
   let atOnce = 0;
   const handle = async (request: IncomingMessage, response: ServerResponse) => {
     const [path = '', search = ''] = (request.url ?? '').replace('/storage/v1', '').split('?');
     const call = describe(path, new URLSearchParams(search));
+    if (request.method === 'DELETE') call.kind = 'delete';
     proxy.calls.push(call);
     proxy.mostAtOnce = Math.max(proxy.mostAtOnce, ++atOnce);
     await Promise.all([buffer(request), proxy.delayMs > 0 && sleep(proxy.delayMs)]);
@@ -66,9 +73,9 @@ export async function startStorageProxy(emulatorUrl: string): Promise<StoragePro
     if (typeof fault === 'number') answer = failure(fault);
     else if (typeof fault === 'object') answer = json(fault);
     else if (fault !== 'drop') {
-      answer = await (call.kind === 'rewrite'
-        ? rewrite(path, call.query)
-        : forward(request.method ?? 'GET', `${path}?${search}`));
+      if (call.kind === 'rewrite') answer = await rewrite(path, call.query);
+      else if (call.kind === 'delete') answer = await remove(path, call.query);
+      else answer = await forward(request.method ?? 'GET', `${path}?${search}`);
     }
     atOnce--;
     if (!answer || fault === 'drop-reply') response.destroy();
@@ -99,6 +106,10 @@ function describe(path: string, query: URLSearchParams): StorageCall {
   const [kind = 'other'] = Object.entries(kinds).find(([, pattern]) => pattern.test(rest)) ?? [];
   // A download asks for the same path as a look-up.
   return { kind: query.get('alt') === 'media' ? 'other' : (kind as StorageCall['kind']), bucket, name, query };
+}
+
+function generationOf({ body }: Answer): string {
+  return String(JSON.parse(body.toString()).generation);
 }
 
 function json(body: object): Answer {

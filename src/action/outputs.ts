@@ -1,7 +1,7 @@
 import * as core from '@actions/core';
 import type { JobResult, PlanView } from '../engine/result.ts';
 import type { Failure } from '../report/failure.ts';
-import { listGrids, outcomeLine, planGrid, resultGrids, totals } from '../report/job.ts';
+import { accountOf, listGrids, planGrids } from '../report/job.ts';
 import { markdownGrid, markdownList, markdownText, withinSize } from '../report/markdown.ts';
 import { kebabCase } from '../support/names.ts';
 
@@ -13,12 +13,13 @@ const MOST_LIST_ITEMS = 200;
 export async function publishResult(result: JobResult, plan: PlanView | undefined): Promise<void> {
   core.setOutput('result', resultOutput(result));
   core.setOutput('status', result.status);
-  for (const [name, count] of Object.entries(totals(result))) core.setOutput(kebabCase(name), count);
+  const account = accountOf(result);
+  for (const [name, count] of Object.entries(account.totals)) core.setOutput(kebabCase(name), count);
 
-  const grids = [...(plan ? [planGrid(plan)] : []), ...resultGrids(result)];
+  const grids = [...(plan ? planGrids(plan) : []), ...account.grids];
   await writeSummary([
     ...grids.map((grid) => markdownGrid(grid, Number.POSITIVE_INFINITY)),
-    markdownText(outcomeLine(result)),
+    markdownText(account.outcome),
     ...(result.error ? [markdownList('Errors', result.error.split('\n'))] : []),
     ...(result.warnings.length > 0 ? [markdownList('Warnings', result.warnings)] : []),
     ...listGrids(result).map((grid) => markdownGrid(grid, MOST_LIST_ITEMS)),

@@ -22,7 +22,7 @@ export async function runAction(): Promise<number> {
     const request = readRequest();
     const cwd = process.env.GITHUB_WORKSPACE || process.cwd();
     const project = await loadProject({ cwd, variables: process.env, configPath: core.getInput('config') });
-    maskEnvironments(project, { source: request.source, target: request.target });
+    maskEnvironments(project, request);
 
     const narrator = new Narrator({ report: log, status: log, warning: core.warning, progress: progressLines(log) });
     const result = await runJob(request, { project, signal: interruptionSignal(), onEvent: narrator.onEvent });

@@ -1,7 +1,9 @@
 import * as core from '@actions/core';
 import { looksLikeUrl, parseConnectionUrl } from '../config/connection-url.ts';
 import { resolveEnvironment } from '../config/environment.ts';
+import { maskedAs, maskingOf } from '../config/masking.ts';
 import type { Project } from '../config/project.ts';
+import type { JobRequest } from '../engine/request.ts';
 
 // The runner masks a secret only as a whole, so the password inside a secret URL must be named to it.
 
@@ -14,8 +16,14 @@ export function maskInputs(): void {
   }
 }
 
-export function maskEnvironments(project: Project, names: Record<string, string>): void {
-  for (const [field, name] of Object.entries(names)) mask(resolveEnvironment(project, name, field).connection.password);
+export function maskEnvironments(project: Project, request: JobRequest): void {
+  const target = resolveEnvironment(project, request.target, 'target');
+  mask(target.connection.password);
+  if (request.job === 'undo' || request.job === 'labels') return;
+  const source = resolveEnvironment(project, request.source, 'source');
+  mask(source.connection.password);
+  const owner = maskedAs(project, source);
+  if (owner) mask(maskingOf(project, owner).key);
 }
 
 function mask(secret: string | undefined): void {

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { number, repeatable, withWritingFlags } from './flags.ts';
+import { givenFields, number, repeatable, withCopyingFlags, withWritingFlags } from './flags.ts';
 import type { Handlers } from './program.ts';
 
 const FILTER_HELP = `
@@ -20,7 +20,7 @@ Examples:
   rowferry data copy -s prod -t dev --entity orders -f 'createdAt:gte:2025-06-01'
   rowferry data copy -s prod -t dev --entity users --clear users.phone --yes`,
     )
-    .action((flags: object) => run({ job: 'copy', ...flags }));
+    .action((_, command: Command) => run({ job: 'copy', ...givenFields(command) }));
 
   withRecordFlags(data.command('transfer'), 'the entity or table to start from (default: model.root)')
     .description('copy the selected rows, their descendants, and the ancestors of all')
@@ -34,7 +34,20 @@ Examples:
   rowferry data transfer -s prod -t dev --ids-from ids.csv --ids-column order_id
   rowferry data transfer -s "$PROD_URL" -t "$DEV_URL" --entity orders -l 5 --json -y`,
     )
-    .action((flags: object) => run({ job: 'transfer', ...flags }));
+    .action((_, command: Command) => run({ job: 'transfer', ...givenFields(command) }));
+
+  const undo = data
+    .command('undo')
+    .description('delete the rows and files that labelled runs created')
+    .option('-t, --target <environment>', 'environment or URL to delete from (required)')
+    .option('--label <name>', 'the label of those runs (required)');
+  withWritingFlags(undo).action((_, command: Command) => run({ job: 'undo', ...givenFields(command) }));
+
+  data
+    .command('labels')
+    .description('list the labels that a database has')
+    .option('-t, --target <environment>', 'environment or URL to read (required)')
+    .action((_, command: Command) => run({ job: 'labels', ...givenFields(command) }));
 }
 
 function withRecordFlags(command: Command, entityHelp: string): Command {
@@ -55,6 +68,7 @@ function withRecordFlags(command: Command, entityHelp: string): Command {
     .option('--target-gcs-bucket <name>', 'copy every object into this bucket')
     .option('--strict-files', 'exit 3 if an object cannot be copied')
     .option('--file-concurrency <count>', 'objects copied at once (default: 64)', number)
+    .option('--label <name>', 'record the run in the target, for data undo')
     .option('-v, --verbose', 'list every record and file');
-  return withWritingFlags(command);
+  return withCopyingFlags(command);
 }

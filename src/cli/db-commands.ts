@@ -1,16 +1,11 @@
 import type { Command } from 'commander';
-import { number, repeatable, withWritingFlags } from './flags.ts';
+import { givenFields, number, repeatable, withCopyingFlags, withMaskFlag } from './flags.ts';
 import type { Handlers } from './program.ts';
 
 export function addDbCommands(program: Command, { run }: Handlers): void {
-  const db = program.command('db').description('move whole tables');
-  const transfer = db
-    .command('transfer')
+  const db = program.command('db').description('move and compare whole tables');
+  const transfer = withSides(db.command('transfer'), 'write')
     .description('copy tables into a database that already has them, in any dialect')
-    .argument('[source]', 'environment or URL to read (default: the active environment)')
-    .option('--to <environment>', 'environment or URL to write (required)')
-    .option('--tables <names>', 'only these tables, with commas; * and ? are wildcards', repeatable)
-    .option('--exclude <names>', 'leave these tables out', repeatable)
     .option('--on-conflict <strategy>', 'fail (default), skip, update or replace a row whose key exists')
     .option('--truncate', "empty the target's tables first")
     .option('--cascade', 'delete rows of other tables that would be orphaned')
@@ -20,7 +15,7 @@ export function addDbCommands(program: Command, { run }: Handlers): void {
     .option('--no-same-server', 'send rows through rowferry even within one server')
     .option('--parallel <tables>', 'tables loaded at once (default: 4)', number)
     .option('--batch-size <rows>', 'most rows in one INSERT (default: 1000)', number);
-  withWritingFlags(transfer)
+  withCopyingFlags(transfer)
     .addHelpText(
       'after',
       `
@@ -29,7 +24,21 @@ Examples:
   rowferry db transfer --to backup --tables 'users,order_*' --on-conflict skip
   rowferry db transfer "$POSTGRES_URL" --to sqlite:copy.db --dry-run`,
     )
-    .action((source: string | undefined, { to, fk, identity, sameServer, ...flags }: Record<string, unknown>) =>
-      run({ job: 'tables', source, target: to, ...flags, noFk: !fk, noIdentity: !identity, noSameServer: !sameServer }),
+    .action((source: string | undefined, _, command: Command) =>
+      run({ job: 'tables', source, ...givenFields(command) }),
     );
+
+  withMaskFlag(withSides(db.command('verify'), 'compare with'))
+    .description('compare tables by content, after masks, and exit 1 if they differ')
+    .action((source: string | undefined, _, command: Command) =>
+      run({ job: 'verify', source, ...givenFields(command) }),
+    );
+}
+
+function withSides(command: Command, verb: string): Command {
+  return command
+    .argument('[source]', 'environment or URL to read (default: the active environment)')
+    .option('--to <environment>', `environment or URL to ${verb} (required)`)
+    .option('--tables <names>', 'only these tables, with commas; * and ? are wildcards', repeatable)
+    .option('--exclude <names>', 'leave these tables out', repeatable);
 }

@@ -23,7 +23,7 @@ const toStderr = (text: string) => void process.stderr.write(`${text}\n`);
 /** Runs a job, shows it, and returns the exit code. */
 export async function runCommand(fields: Record<string, unknown>, { config, json, yes }: GlobalFlags): Promise<number> {
   const project = await loadProject({ cwd: process.cwd(), variables: process.env, configPath: config });
-  const isDb = fields.job === 'tables';
+  const isDb = fields.job === 'tables' || fields.job === 'verify';
   const source = fields.source ?? (isDb ? activeEnvironment(project) : undefined);
   if (isDb && !source)
     throw new RequestError('Name the source, or choose one with "rowferry use NAME" or ROWFERRY_CONFIG.', 'source');
@@ -33,7 +33,7 @@ export async function runCommand(fields: Record<string, unknown>, { config, json
   const signal = interruptionSignal();
 
   // With JSON on standard output, a person who is asked still needs to see the plan.
-  const quiet = json && (yes || request.dryRun);
+  const quiet = json && (yes || fields.dryRun || request.job === 'verify');
   const progress =
     process.stderr.isTTY && process.env.TERM !== 'dumb' ? progressBars(process.stderr) : progressLines(toStderr);
   const narrator = new Narrator({
@@ -45,6 +45,7 @@ export async function runCommand(fields: Record<string, unknown>, { config, json
   const result = await runJob(request, {
     project,
     signal,
+    mayUnmask: true,
     onEvent: (event) => (quiet && event.type !== 'waiting' ? undefined : narrator.onEvent(event)),
     confirm: yes ? undefined : () => confirm(`Write to ${printable(narrator.plan?.result.target ?? '')}?`, signal),
   }).finally(progress.end);

@@ -6,6 +6,7 @@ import { type ConnectionUrl, looksLikeUrl, parseConnectionUrl } from './connecti
 import type { Project } from './project.ts';
 import type { EnvironmentConfig } from './schema.ts';
 import { type TlsSettings, tlsSettings } from './tls.ts';
+import { fillVariables } from './variables.ts';
 
 export type DialectName = 'postgres' | 'mysql' | 'mssql' | 'sqlite';
 
@@ -55,7 +56,9 @@ export function resolveEnvironment(project: Project, nameOrUrl: string, field: s
   const config = environmentConfig(project, nameOrUrl);
   if (config) {
     const place = `environments.${nameOrUrl}`;
-    const filled = fillVariables(config, project, place);
+    // A run that only writes here, or only compares addresses, needs no mask key.
+    const { mask, maskKey, ...access } = config;
+    const filled = fillVariables(access, project, place);
     return {
       name: nameOrUrl,
       label: nameOrUrl,
@@ -90,18 +93,31 @@ export function isSameFile(...environments: [Environment, Environment]): boolean
 /** The protected environment that this one is, or shares its address with. */
 export function protectedAs(project: Project, environment: Environment): string | undefined {
   if (environment.protected) return environment.label;
-  const address = ({ dialect, host, port, database, user, schema }: ConnectionSettings) => {
+  const schemaOf = ({ connection: { dialect, database, schema } }: Environment) =>
+    schema ?? DEFAULT_SCHEMAS[dialect] ?? database;
+  return aliasesOf(project, environment, (config) => config.protected).find(
+    (other) => other.connection.dialect === 'sqlite' || schemaOf(other) === schemaOf(environment),
+  )?.name;
+}
+
+/** The configured environments that pass the test and name the same database. */
+export function aliasesOf(
+  project: Project,
+  environment: Environment,
+  test: (config: EnvironmentConfig) => unknown,
+): Environment[] {
+  const address = ({ connection: { dialect, host, port, database, user } }: Environment) => {
     const machine = /^(localhost|127\.0\.0\.1|::1)$/i.test(host) ? 'localhost' : host.toLowerCase();
-    return JSON.stringify([dialect, machine, port, database ?? user, schema ?? DEFAULT_SCHEMAS[dialect] ?? database]);
+    return JSON.stringify([dialect, machine, port, database ?? user]);
   };
-  return Object.keys(project.config.environments ?? {}).find((name) => {
-    if (!environmentConfig(project, name)?.protected) return false;
+  return Object.entries(project.config.environments ?? {}).flatMap(([name, config]) => {
+    if (!test(config)) return [];
     try {
       const other = resolveEnvironment(project, name, 'target');
-      return address(other.connection) === address(environment.connection) || isSameFile(other, environment);
+      return address(other) === address(environment) || isSameFile(other, environment) ? other : [];
     } catch (error) {
       // An environment that this run does not use need not have its variables set.
-      if (error instanceof ConfigError) return false;
+      if (error instanceof ConfigError) return [];
       throw error;
     }
   });
@@ -151,20 +167,4 @@ function connectionSettings(
 function fieldsAsUrl(fields: NonNullable<EnvironmentConfig['connection']>): ConnectionUrl {
   const { dialect = 'postgres', host, port, filename, database = filename, user, password } = fields;
   return { scheme: dialect, host, port: port?.toString(), database, user, password, parameters: new Map() };
-}
-
-/** Fills `${VAR}` and `${VAR:-default}` in every string. `$${` stands for a plain `${`. */
-function fillVariables<T>(value: T, project: Project, place: string): T {
-  if (typeof value === 'string') {
-    const fill = (whole: string, name: string | undefined, fallback: string | undefined) => {
-      if (name === undefined) return whole.slice(1);
-      const found = project.variables[name] || fallback;
-      if (found !== undefined) return found;
-      throw new ConfigError(`${place} needs the variable ${name}, which is not set. Export it, or put it in .env.`);
-    };
-    return value.replace(/\$\$\{|\$\{(\w+)(?::-([^}]*))?\}/g, fill) as T;
-  }
-  if (typeof value !== 'object' || value === null) return value;
-  const entries = Object.entries(value).map(([key, item]) => [key, fillVariables(item, project, `${place}.${key}`)]);
-  return Object.fromEntries(entries) as T;
 }

@@ -33,6 +33,19 @@ const connection = z
   })
   .refine((value) => value.database ?? value.filename, 'needs a database, or for SQLite a filename');
 
+export const KEYED_RULES = ['email', 'name', 'phone', 'address', 'text', 'uuid', 'hash', 'date-shift'] as const;
+const NAMED_RULES = [...KEYED_RULES, 'null', 'keep'] as const;
+const RULE_HELP = `must be one of: ${NAMED_RULES.join(', ')}, or a fixed value written as { value: ... }`;
+
+const maskRule = z.union(
+  [
+    z.enum(NAMED_RULES, RULE_HELP),
+    z.null().transform(() => 'null' as const),
+    z.strictObject({ value: z.union([z.string(), z.number(), z.boolean()], 'must be text, a number, true or false') }),
+  ],
+  RULE_HELP,
+);
+
 const environment = z
   .strictObject({
     url: name.optional(),
@@ -42,6 +55,9 @@ const environment = z
     protected: z.boolean().optional(),
     isTest: z.boolean().optional(),
     buckets: z.record(name, name).optional(),
+    mask: z.record(name, maskRule).nullish(),
+    maskKey: z.string('must be text: put it in quotes').min(1).optional(),
+    maskStrict: z.boolean().optional(),
   })
   .refine((value) => !value.url !== !value.connection, 'needs either url or connection, and not both');
 
@@ -90,3 +106,6 @@ export type SslConfig = z.output<typeof ssl>;
 export type ModelConfig = z.output<typeof model>;
 export type EntityConfig = z.output<typeof entity>;
 export type ReferenceConfig = z.output<typeof referenceTarget>;
+
+export type MaskRule = z.output<typeof maskRule>;
+export type KeyedRule = (typeof KEYED_RULES)[number];

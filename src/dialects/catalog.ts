@@ -9,8 +9,25 @@ export interface Catalog {
   nameBytes?: number;
   /** Set when reads cannot come from one snapshot: why, and what to do. */
   noSnapshot?: string | undefined;
+  /** False if the role is known to lack the right to create tables in the default schema. */
+  canCreate?: boolean;
   /** Sorted by name. A partitioned table is listed, and its partitions are not. */
   tables: Table[];
+  /** The tracking tables of rowferry, in any schema. They are not among `tables`, so no job copies them. */
+  ownTables: Table[];
+}
+
+export type ServerCatalog = Omit<Catalog, 'ownTables'>;
+
+export const OWN_TABLES = ['rowferry_formats', 'rowferry_ledger'] as const;
+
+/** One of our tracking tables. All its columns hold text, compared exactly, which every dialect does alike. */
+export interface OwnTableSpec {
+  name: (typeof OWN_TABLES)[number];
+  /** Each with its length, or null for none. */
+  columns: Record<string, number | null>;
+  /** The first is the primary key. */
+  keys: readonly (readonly string[])[];
 }
 
 export interface Table {

@@ -1,7 +1,7 @@
 import type { JsonPath } from '../values/json-text.ts';
 import type { Blocks, RowBlock } from '../values/row-block.ts';
-import type { Row } from '../values/types.ts';
-import type { Catalog, Column, ForeignKey, Table } from './catalog.ts';
+import type { Cell, Row } from '../values/types.ts';
+import type { Catalog, Column, ForeignKey, OwnTableSpec, Table } from './catalog.ts';
 
 /** One connection. The engine does all its database work through this, and never asks which dialect it is. */
 export interface Database {
@@ -46,6 +46,10 @@ export interface Database {
   /** The highest value that an integer column holds, or that its sequence has given out. */
   highestValue(table: Table, column: Column): Promise<bigint>;
 
+  /** Call it in a transaction of its own, since some servers commit at once. */
+  createOwnTable(schema: string, spec: OwnTableSpec): Promise<void>;
+  /** Until the transaction ends, nobody else can make a row point at these through a foreign key. */
+  lockRows(scope: RowScope): Promise<void>;
   /** Returns how many rows were stored. */
   insert(load: Load): Promise<number>;
   /** Keeps rows on the server until the transaction ends. `key` may be empty. */
@@ -63,6 +67,9 @@ export interface Database {
   /** Moves the column's sequence past `value`, or past what the table holds, and never back. False if the role may not. */
   advanceSequence(table: Table, column: Column, value?: bigint): Promise<boolean>;
 }
+
+/** All that is needed in order to read rows. */
+export type RowSource = Pick<Database, 'select'>;
 
 /** Lends a connection that is inside the shared snapshot. */
 export type Reader = <T>(work: (database: Database) => Promise<T>) => Promise<T>;
@@ -130,6 +137,8 @@ export interface RowQuery {
   scope?: RowScope | undefined;
   order?: readonly Ordering[] | undefined;
   limit?: number | undefined;
+  /** No error may quote a cell. */
+  confidential?: boolean | undefined;
 }
 
 export interface KeySet {
@@ -201,7 +210,13 @@ export class DatabaseError extends Error {
 /** A reader gives up on a row whose text is longer than this. */
 export const MAX_LINE_BYTES = 3 * MAX_ROW_BYTES;
 
-export function rowTooLarge({ table, columns }: RowQuery, firstCell: string | undefined): DatabaseError {
-  const row = `The row of ${table.name} whose ${columns[0]?.name} is ${firstCell}`;
-  return new DatabaseError(`${row} is too large: the limit is ${MAX_ROW_BYTES / 2 ** 20} MiB.`, { kind: 'other' });
+/** Names a row that could not be read. */
+export function unreadRow({ table, columns, confidential }: RowQuery, firstCell: Cell | undefined): string {
+  if (confidential || firstCell === undefined) return `A row of ${table.name}`;
+  return `The row of ${table.name} whose ${columns[0]?.name} is ${firstCell}`;
+}
+
+export function rowTooLarge(query: RowQuery, firstCell: string | undefined): DatabaseError {
+  const limit = `${MAX_ROW_BYTES / 2 ** 20} MiB`;
+  return new DatabaseError(`${unreadRow(query, firstCell)} is too large: the limit is ${limit}.`, { kind: 'other' });
 }

@@ -37,10 +37,21 @@ export function unfitMessage(row: string, { source, target }: ColumnPair, { mess
 }
 
 /** Shows a key as `id = 7` or `(a, b) = (1, x)`. */
-export function describeKey(columns: readonly Column[], values: readonly Cell[]): string {
+export function describeKey(columns: readonly Pick<Column, 'name'>[], values: readonly Cell[]): string {
   const names = columns.map((column) => column.name).join(', ');
-  const shown = values
-    .map((cell) => cell && untagged(cell).text)
-    .map((value) => (value && value.length > 80 ? `${value.slice(0, 80)}…` : (value ?? 'NULL')));
+  const shown = values.map((cell) => shortCell(cell) ?? 'NULL');
   return columns.length === 1 ? `${names} = ${shown[0]}` : `(${names}) = (${shown.join(', ')})`;
+}
+
+export function describeRecord(key: Record<string, Cell>): string {
+  const parts = Object.entries(key).slice(0, 4);
+  return describeKey(
+    parts.map(([name]) => ({ name })),
+    parts.map(([, value]) => value),
+  );
+}
+
+export function shortCell(cell: Cell): Cell {
+  const text = cell && untagged(cell).text;
+  return text && text.length > 80 ? `${text.slice(0, 80)}…` : text;
 }

@@ -3,7 +3,7 @@ import type { Environment } from '../config/environment.ts';
 import type { Database } from '../dialects/database.ts';
 import { openDatabase } from '../dialects/open.ts';
 import { RefusedError } from '../support/errors.ts';
-import type { JobContext } from './context.ts';
+import type { JobOptions } from './context.ts';
 
 /** Opens a connection to each environment, all at once, and closes them however `work` ends. */
 export async function withDatabases<const E extends readonly Environment[], T>(
@@ -39,7 +39,7 @@ export async function withSpareDatabases<T>(
 }
 
 /** Returns how many milliseconds the person took, which are no part of the run's duration. */
-export async function confirmOrRefuse({ confirm, signal }: JobContext): Promise<number> {
+export async function confirmOrRefuse({ confirm, signal }: JobOptions): Promise<number> {
   const asked = performance.now();
   if (!confirm || (await confirm())) return performance.now() - asked;
   signal?.throwIfAborted();
@@ -47,7 +47,7 @@ export async function confirmOrRefuse({ confirm, signal }: JobContext): Promise<
 }
 
 /** Waits until no other run is writing to the target. It polls, so that a waiting run occupies no pooled connection. */
-export async function takeTurn(lock: Database, { onEvent, signal }: JobContext): Promise<void> {
+export async function takeTurn(lock: Database, { onEvent, signal }: JobOptions): Promise<void> {
   for (let attempt = 0; !(await lock.tryLock()); attempt++) {
     if (attempt === 0) onEvent?.({ type: 'waiting', target: lock.label });
     await sleep(Math.min(50 * 2 ** attempt, 1000), undefined, { signal }).catch(() => signal?.throwIfAborted());

@@ -1,4 +1,5 @@
 import type { Environment } from '../config/environment.ts';
+import type { Masking } from '../config/masking.ts';
 import type { Project } from '../config/project.ts';
 import type { PlanView, TableResult } from './result.ts';
 
@@ -16,15 +17,24 @@ export interface JobOptions {
   project: Project;
   /** The caller is not trusted with the machine: it may name only what the configuration holds. */
   remote?: boolean;
+  /** The caller holds the source's credentials anyway, so it may switch masks off. */
+  mayUnmask?: boolean;
   signal?: AbortSignal;
   onEvent?: (event: JobEvent) => void;
   /** Asked after the plan, when there is something to write. No connection is open meanwhile. */
   confirm?: () => Promise<boolean>;
 }
 
-export interface JobContext extends JobOptions {
-  source: Environment;
+/** For a job that has no source. */
+export interface TargetContext extends JobOptions {
   target: Environment;
   /** Raised before planning began. */
   warnings: readonly string[];
+}
+
+export interface JobContext extends TargetContext {
+  source: Environment;
+  /** Absent if the source has no masks, or if `unmasked` says that the caller has switched them off. */
+  masking: Masking | undefined;
+  unmasked: boolean;
 }

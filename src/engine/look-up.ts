@@ -1,5 +1,5 @@
 import type { Column, Table } from '../dialects/catalog.ts';
-import type { Condition, Database, KeySet, RowQuery } from '../dialects/database.ts';
+import type { Condition, KeySet, RowQuery, RowSource } from '../dialects/database.ts';
 import { chunks, groupBy } from '../support/collections.ts';
 import { present } from '../support/errors.ts';
 import { asKey } from '../values/compare.ts';
@@ -23,7 +23,7 @@ export interface Lookup<T> extends Pick<RowQuery, 'table' | 'columns' | 'measure
  * Finds the rows whose `by` columns equal each item's values. The server compares, so its types and collations decide
  * what is equal.
  */
-export async function* lookUp<T>(database: Database, lookup: Lookup<T>): AsyncGenerator<[T, Row][]> {
+export async function* lookUp<T>(database: RowSource, lookup: Lookup<T>): AsyncGenerator<[T, Row][]> {
   const { table, columns, measure, conditions = [], by, valuesOf, loose, nullsMatch } = lookup;
   for (const chunk of chunks(lookup.items, KEYS_PER_QUERY)) {
     const nullPattern = (item: T) =>
@@ -56,7 +56,7 @@ export async function* lookUp<T>(database: Database, lookup: Lookup<T>): AsyncGe
 
 /** Like `lookUp`, for when it does not matter which tuple a row equals. That is quicker. */
 export async function* rowsWithKeys(
-  database: Database,
+  database: RowSource,
   query: Pick<RowQuery, 'table' | 'columns' | 'measure'>,
   { columns, tuples, loose, follow }: KeySet,
 ): AsyncGenerator<RowBlock> {
@@ -70,7 +70,7 @@ function asKeys(columns: readonly Column[], values: Row): Row {
   return values.map((value, at) => (value === null ? null : (asKey(present(columns[at]).type, value) ?? null)));
 }
 
-export async function isEmpty(database: Database, table: Table, columns: readonly Column[]): Promise<boolean> {
+export async function isEmpty(database: RowSource, table: Table, columns: readonly Column[]): Promise<boolean> {
   let found = 0;
   for await (const block of database.select({ table, columns: columns.slice(0, 1), limit: 1 })) found += block.count;
   return found === 0;

@@ -1,4 +1,4 @@
-import type { Catalog, Table } from '../dialects/catalog.ts';
+import type { Catalog, Column, Table } from '../dialects/catalog.ts';
 import { groupBy } from '../support/collections.ts';
 import { looseName, namesOf } from '../support/names.ts';
 
@@ -63,4 +63,18 @@ export function pairTables(source: Catalog, target: Catalog): Pairing<Table> {
     if (twin && !taken.has(twin)) pairing.pairs.set(table, twin);
   }
   return pairing;
+}
+
+/** The target's counterpart of each table and column of the source that has one. */
+export interface Twins {
+  tables: ReadonlyMap<Table, Table>;
+  columns: ReadonlyMap<Column, Column>;
+}
+
+export function twinsIn(source: Catalog, target: Catalog | undefined): Twins {
+  const tables = target ? pairTables(source, target).pairs : new Map<Table, Table>();
+  const columns = [...tables].flatMap(([from, to]) => [
+    ...pairByName(from.columns, to.columns, target?.nameBytes).pairs,
+  ]);
+  return { tables, columns: new Map(columns) };
 }

@@ -2,18 +2,20 @@ import { environmentConfig, resolveEnvironment } from '../config/environment.ts'
 import type { Project } from '../config/project.ts';
 import { ForbiddenError } from '../support/errors.ts';
 import type { JobRequest } from './request.ts';
+import { isRecordsRequest } from './request.ts';
 
 /** Refuses whatever would let a remote caller reach past the configured environments and buckets. */
 export function checkRemoteRequest(request: JobRequest, project: Project): void {
   for (const field of ['source', 'target'] as const) {
-    if (environmentConfig(project, request[field])) continue;
+    const name = request[field];
+    if (name === undefined || environmentConfig(project, name)) continue;
     const names = Object.keys(project.config.environments ?? {}).join(', ') || 'there are none';
     throw new ForbiddenError(`"${field}" must name a configured environment (${names}).`, field);
   }
-  if (request.allowProtected) {
+  if ('allowProtected' in request && request.allowProtected) {
     throw new ForbiddenError('"allowProtected" is not open to remote callers.', 'allowProtected');
   }
-  if (request.job === 'tables') return;
+  if (!isRecordsRequest(request)) return;
   if (request.idsFrom !== undefined) {
     throw new ForbiddenError('"idsFrom" is a file path, which remote callers cannot give. Send "ids".', 'idsFrom');
   }

@@ -8,16 +8,20 @@ export const MAX_IDS = 1_000_000;
 const text = z.string().min(1);
 const flag = z.boolean().optional();
 
-const everyJob = {
-  source: text,
-  target: text,
-  dryRun: flag,
-  batchSize: z.int().min(1).optional(),
-  allowProtected: flag,
-};
+const sides = { source: text, target: text, noMask: flag };
+const writing = { dryRun: flag, allowProtected: flag };
+const copying = { ...sides, ...writing, batchSize: z.int().min(1).optional(), verify: flag };
+
+export const LONGEST_LABEL = 100;
+const label = text
+  .trim()
+  .min(1)
+  .max(LONGEST_LABEL)
+  .regex(/^\P{Cc}*$/u, 'must be one line of text');
 
 const recordsJob = {
-  ...everyJob,
+  ...copying,
+  label: label.optional(),
   entity: text.optional(),
   filter: z.array(text).max(100).optional(),
   limit: z.int().min(1).optional(),
@@ -44,10 +48,11 @@ const tableList = z
   .transform((items) => items.flatMap((item) => item.split(/[,\n]/)).flatMap((name) => name.trim() || []))
   .refine((names) => names.length > 0, 'must not be empty');
 
+const selection = { tables: tableList.optional(), exclude: tableList.optional() };
+
 const tablesJob = {
-  ...everyJob,
-  tables: tableList.optional(),
-  exclude: tableList.optional(),
+  ...copying,
+  ...selection,
   onConflict: z.enum(CONFLICT_STRATEGIES).optional(),
   truncate: flag,
   cascade: flag,
@@ -63,12 +68,23 @@ export const JOB_SCHEMAS = {
   copy: z.strictObject({ job: z.literal('copy'), ...recordsJob, entity: text }),
   transfer: z.strictObject({ job: z.literal('transfer'), ...recordsJob }),
   tables: z.strictObject({ job: z.literal('tables'), ...tablesJob }),
+  verify: z.strictObject({ job: z.literal('verify'), ...sides, ...selection }),
+  // These two ignore a source, so that one set of inputs serves every job.
+  undo: z.strictObject({ job: z.literal('undo'), source: text.optional(), target: text, label, ...writing }),
+  labels: z.strictObject({ job: z.literal('labels'), source: text.optional(), target: text }),
 };
 
 export type JobName = keyof typeof JOB_SCHEMAS;
 export type RecordsRequest = z.output<(typeof JOB_SCHEMAS)['copy' | 'transfer']>;
 export type TablesRequest = z.output<typeof JOB_SCHEMAS.tables>;
-export type JobRequest = RecordsRequest | TablesRequest;
+export type VerifyRequest = z.output<typeof JOB_SCHEMAS.verify>;
+export type UndoRequest = z.output<typeof JOB_SCHEMAS.undo>;
+export type JobRequest = z.output<(typeof JOB_SCHEMAS)[JobName]>;
+export type TableSelection = Pick<TablesRequest, keyof typeof selection>;
+
+export function isRecordsRequest(request: JobRequest): request is RecordsRequest {
+  return request.job === 'copy' || request.job === 'transfer';
+}
 
 /** Fields that mean nothing without another. */
 const NEEDS = { idsColumn: 'idsFrom', targetGcsBucket: 'copyFiles', strictFiles: 'copyFiles' } as const;
@@ -98,7 +114,7 @@ export function parseRequest(input: unknown, spell = (field: string) => `"${fiel
   }
 
   const request = parsed.data;
-  if (request.job === 'tables') return request;
+  if (!isRecordsRequest(request)) return request;
   for (const [field, needed] of Object.entries(NEEDS)) {
     if (request[field as keyof typeof NEEDS] && !request[needed]) {
       throw new RequestError(`${spell(field)} has no effect without ${spell(needed)}.`, field);

@@ -6,23 +6,37 @@ export type Status = 'success' | 'partial' | 'failed';
 interface ResultBase {
   success: boolean;
   status: Status;
-  source: string;
   target: string;
   warnings: string[];
   /** Present unless the status is `success`. */
   error?: string;
 }
 
-export type JobResult = RecordsResult | TablesResult | TablesPlanResult;
-export type PlanView = RecordsPlanView | TablesPlanView;
+interface SourcedResult extends ResultBase {
+  source: string;
+  /** Present if the job masks anything. */
+  masked?: MaskedField[];
+}
 
-export interface TablesResult extends ResultBase {
+export interface MaskedField {
+  /** Such as `vendors.contact_email`. */
+  field: string;
+  rule: string;
+  /** For a reference, the masked key that it points at. */
+  follows?: string;
+}
+
+export type JobResult = RecordsResult | TablesResult | TablesPlanResult | VerifyResult | UndoResult | LabelsResult;
+export type PlanView = RecordsPlanView | TablesPlanView | { job: 'undo'; result: UndoResult };
+
+export interface TablesResult extends SourcedResult {
   dryRun: false;
   sameServer: boolean;
   /** In load order. */
   tables: TableResult[];
   totalRows: number;
   durationMs: number;
+  verification?: Verification;
 }
 
 export interface TableResult {
@@ -35,7 +49,7 @@ export interface TableResult {
   error?: string;
 }
 
-export interface TablesPlanResult extends ResultBase {
+export interface TablesPlanResult extends SourcedResult {
   dryRun: true;
   sameServer: boolean;
   tableCount: number;
@@ -50,7 +64,7 @@ export interface TablesPlanView {
   result: TablesPlanResult;
 }
 
-export interface RecordsResult extends ResultBase {
+export interface RecordsResult extends SourcedResult {
   dryRun: boolean;
   durationMs: number;
   /** In creation order. */
@@ -58,6 +72,8 @@ export interface RecordsResult extends ResultBase {
   files: FilesResult;
   /** Present when the request gave ids. */
   idsNotFound?: string[];
+  label?: string;
+  verification?: Verification;
 }
 
 export interface EntityResult {
@@ -107,6 +123,80 @@ export interface RecordsPlanView {
   matchedNaturally: string[];
   /** The entities that are created as minimal records. */
   minimal: string[];
+}
+
+export interface Verification {
+  equal: boolean;
+  tables: TableComparison[];
+  /** Present if the job copies files. */
+  files?: { checked: number; failed: { uri: string; error: string }[] };
+}
+
+export interface VerifyResult extends SourcedResult, Verification {
+  mode: 'verify';
+  durationMs: number;
+}
+
+export interface TableComparison {
+  table: string;
+  equal: boolean;
+  sourceRows: number;
+  targetRows: number;
+  missing: number;
+  extra: number;
+  changed: number;
+  /** Every column that differs in some changed row. */
+  columns: string[];
+  /** The first few rows of each kind. */
+  samples: RowDifference[];
+  /** Why the rows could not be compared. */
+  error?: string;
+}
+
+export interface RowDifference {
+  kind: 'missing' | 'extra' | 'changed';
+  key: Record<string, Cell>;
+  columns?: string[];
+}
+
+/** Why undo leaves a row or an object alone. Only an object is kept for having `changed`. */
+export type KeptReason = 'existedBefore' | 'otherLabel' | 'referenced' | 'changed';
+
+export interface UndoCounts {
+  toDelete: number;
+  deleted: number;
+  alreadyGone: number;
+  kept: Record<KeptReason, number>;
+  /** The first few that are kept for each reason. `by` names the other label, or the table that points at it. */
+  samples: { item: string; reason: KeptReason; by?: string }[];
+}
+
+export interface UndoResult extends ResultBase {
+  mode: 'undo';
+  dryRun: boolean;
+  label: string;
+  durationMs: number;
+  /** Children first. */
+  tables: ({ table: string } & UndoCounts)[];
+  files: UndoCounts & { failed: { uri: string; error: string }[] };
+}
+
+export interface LabelsResult extends ResultBase {
+  mode: 'labels';
+  labels: LabelSummary[];
+}
+
+export interface LabelSummary {
+  label: string;
+  runs: number;
+  /** In UTC, as ISO 8601. Null if no run has got as far as its rows. */
+  lastRunAt: string | null;
+  sources: string[];
+  /** What its runs created, and what they rely on that another label created. */
+  rows: number;
+  sharedRows: number;
+  files: number;
+  sharedFiles: number;
 }
 
 export function hasWork({ entities, files }: RecordsResult): boolean {

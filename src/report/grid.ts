@@ -8,3 +8,8 @@ export interface Grid {
   /** Lines under the table. */
   notes: string[];
 }
+
+/** A grid with no numbers, or nothing if it has no rows. */
+export function listGrid(title: string, header: string[], rows: string[][]): Grid[] {
+  return rows.length > 0 ? [{ title, header, rows, numbersFrom: header.length, notes: [] }] : [];
+}

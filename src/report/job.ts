@@ -1,12 +1,22 @@
-import type { JobResult, PlanView } from '../engine/result.ts';
+import type { JobResult, MaskedField, PlanView } from '../engine/result.ts';
 import type { Grid } from './grid.ts';
-import { detailGrids, recordsOutcome, recordsPlanGrid, recordsTotals, shortfallGrid } from './records.ts';
-import { tablesOutcome, tablesPlanGrid, tablesResultGrid, tablesTotals } from './tables.ts';
+import { listGrid } from './grid.ts';
+import { labelsAccount, undoAccount, undoPlanGrids } from './labels.ts';
+import { detailGrids, recordsAccount, recordsPlanGrid } from './records.ts';
+import { tablesAccount, tablesPlanGrid } from './tables.ts';
+import { verificationAccount } from './verification.ts';
 
-// What there is to say of any job, before it is drawn.
+/** What there is to say of a result, before it is drawn. */
+export interface Account {
+  grids: Grid[];
+  /** One line that says how the run ended. */
+  outcome: string;
+  totals: Record<string, number>;
+}
 
-export function planGrid(plan: PlanView): Grid {
-  return plan.job === 'tables' ? tablesPlanGrid(plan) : recordsPlanGrid(plan);
+export function planGrids(plan: PlanView): Grid[] {
+  if (plan.job === 'undo') return undoPlanGrids(plan.result);
+  return [plan.job === 'tables' ? tablesPlanGrid(plan) : recordsPlanGrid(plan), ...maskGrids(plan.result.masked)];
 }
 
 /** The lists that `--verbose` asks for. */
@@ -14,18 +24,29 @@ export function listGrids(result: JobResult): Grid[] {
   return 'entities' in result ? detailGrids(result) : [];
 }
 
-export function resultGrids(result: JobResult): Grid[] {
-  if ('entities' in result) return result.success ? [] : [shortfallGrid(result)];
-  return result.dryRun ? [] : [tablesResultGrid(result)];
+export function accountOf(result: JobResult): Account {
+  const account = ownAccount(result);
+  if ('dryRun' in result && result.dryRun) return { ...account, grids: [], outcome: 'Dry run: nothing was written.' };
+  const verification = 'verification' in result ? result.verification : undefined;
+  if (!verification) return account;
+  const verified = verificationAccount(verification);
+  return {
+    grids: [...account.grids, ...(verification.equal ? [] : verified.grids)],
+    outcome: `${account.outcome} ${verified.outcome}`,
+    totals: { ...account.totals, ...verified.totals },
+  };
 }
 
-/** One line that says how the run ended. */
-export function outcomeLine(result: JobResult): string {
-  if (result.dryRun) return 'Dry run: nothing was written.';
-  return 'entities' in result ? recordsOutcome(result) : tablesOutcome(result);
+function ownAccount(result: JobResult): Account {
+  if ('entities' in result) return recordsAccount(result);
+  if (!('mode' in result)) return tablesAccount(result);
+  if (result.mode === 'undo') return undoAccount(result);
+  if (result.mode === 'labels') return labelsAccount(result);
+  const account = verificationAccount(result);
+  return { ...account, grids: [...maskGrids(result.masked), ...account.grids] };
 }
 
-export function totals(result: JobResult): Record<string, number> {
-  if ('entities' in result) return recordsTotals(result);
-  return result.dryRun ? { rowsTransferred: 0, rowsSkipped: 0 } : tablesTotals(result);
+function maskGrids(masked: readonly MaskedField[] = []): Grid[] {
+  const rows = masked.map(({ field, rule, follows }) => [field, follows ? `${rule}, as ${follows}` : rule]);
+  return listGrid('Masked', ['Field', 'Rule'], rows);
 }

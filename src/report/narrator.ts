@@ -1,6 +1,6 @@
 import type { JobEvent } from '../engine/context.ts';
 import type { JobResult, PlanView } from '../engine/result.ts';
-import { listGrids, outcomeLine, planGrid, resultGrids } from './job.ts';
+import { accountOf, listGrids, planGrids } from './job.ts';
 import { printable } from './printable.ts';
 import type { ProgressView } from './progress.ts';
 import { terminalGrid } from './terminal.ts';
@@ -31,7 +31,7 @@ export class Narrator {
       this.#outlets.status(printable(`Waiting for another run that is writing to ${event.target}...`));
     else {
       this.plan = event.plan;
-      for (const grid of [planGrid(event.plan), ...listGrids(event.plan.result)])
+      for (const grid of [...planGrids(event.plan), ...listGrids(event.plan.result)])
         this.#outlets.report(terminalGrid(grid));
       this.#warn(event.plan.result);
     }
@@ -40,8 +40,9 @@ export class Narrator {
   finish(result: JobResult): void {
     this.#outlets.progress.end();
     this.#warn(result);
-    for (const grid of resultGrids(result)) this.#outlets.report(terminalGrid(grid));
-    this.#outlets.report(outcomeLine(result));
+    const { grids, outcome } = accountOf(result);
+    for (const grid of grids) this.#outlets.report(terminalGrid(grid));
+    this.#outlets.report(printable(outcome));
   }
 
   #warn({ warnings }: JobResult): void {

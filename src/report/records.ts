@@ -3,6 +3,8 @@ import { hasWork } from '../engine/result.ts';
 import { sum } from '../support/collections.ts';
 import { counted } from '../support/names.ts';
 import type { Grid } from './grid.ts';
+import { listGrid } from './grid.ts';
+import type { Account } from './job.ts';
 
 export function recordsPlanGrid(plan: RecordsPlanView): Grid {
   const { job, result, update, copyFiles } = plan;
@@ -26,14 +28,14 @@ export function recordsPlanGrid(plan: RecordsPlanView): Grid {
     notes: [
       ...(copyFiles ? [`GCS blobs to copy: ${toCopy}`] : []),
       ...(alreadyInTarget > 0 ? [`GCS blobs already in target: ${alreadyInTarget}`] : []),
+      ...(result.label ? [`Label: ${result.label}`] : []),
     ],
   };
 }
 
 /** The lists of a verbose plan: one for each entity, and one for the files. */
 export function detailGrids({ entities, files }: RecordsResult): Grid[] {
-  const list = (title: string, header: string[], rows: string[][]) =>
-    rows.length > 0 ? [{ title, header: ['Action', ...header], rows, numbersFrom: header.length + 1, notes: [] }] : [];
+  const list = (title: string, header: string[], rows: string[][]) => listGrid(title, ['Action', ...header], rows);
   const values = (key: RecordDetail['key'] = {}) => Object.values(key).map((value) => value ?? 'NULL');
   return [
     ...entities.flatMap(({ entity, records = [] }) => {
@@ -56,8 +58,19 @@ export function detailGrids({ entities, files }: RecordsResult): Grid[] {
   ];
 }
 
+export function recordsAccount(result: RecordsResult): Account {
+  const isShort = result.entities.some(
+    (entity) => entity.created < entity.toCreate || entity.updated < entity.toUpdate,
+  );
+  return {
+    grids: !result.success && isShort ? [shortfallGrid(result)] : [],
+    outcome: recordsOutcome(result),
+    totals: recordsTotals(result),
+  };
+}
+
 /** For a run that stopped short: how far each entity got. */
-export function shortfallGrid({ entities }: RecordsResult): Grid {
+function shortfallGrid({ entities }: RecordsResult): Grid {
   const updates = entities.some(({ toUpdate }) => toUpdate > 0);
   return {
     title: 'Written',
@@ -72,7 +85,7 @@ export function shortfallGrid({ entities }: RecordsResult): Grid {
   };
 }
 
-export function recordsTotals({ entities, files }: RecordsResult) {
+function recordsTotals({ entities, files }: RecordsResult) {
   const total = (field: 'toCreate' | 'toUpdate' | 'created' | 'updated' | 'alreadyInTarget') =>
     sum(entities, (entity) => entity[field]);
   return {
@@ -86,7 +99,7 @@ export function recordsTotals({ entities, files }: RecordsResult) {
   };
 }
 
-export function recordsOutcome(result: RecordsResult): string {
+function recordsOutcome(result: RecordsResult): string {
   if (!hasWork(result) && result.success) return 'Nothing to do: the target is up to date.';
   const { created, updated, toUpdate, filesCopied, filesFailed } = recordsTotals(result);
   const parts = [
@@ -96,6 +109,9 @@ export function recordsOutcome(result: RecordsResult): string {
       ? [`copied ${counted(filesCopied, 'file')}${filesFailed > 0 ? ` (${filesFailed} failed)` : ''}`]
       : []),
   ];
-  const rest = result.success ? '' : ' The run is not complete: fix the cause and run it again to finish.';
+  const rest =
+    result.success || result.verification?.equal === false
+      ? ''
+      : ' The run is not complete: fix the cause and run it again to finish.';
   return `${parts.join(', ')} in ${(result.durationMs / 1000).toFixed(1)} s.${rest}`;
 }

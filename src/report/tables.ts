@@ -1,7 +1,8 @@
-import type { TablesPlanView, TablesResult } from '../engine/result.ts';
+import type { TablesPlanResult, TablesPlanView, TablesResult } from '../engine/result.ts';
 import { sum } from '../support/collections.ts';
 import { counted } from '../support/names.ts';
 import type { Grid } from './grid.ts';
+import type { Account } from './job.ts';
 
 export function tablesPlanGrid({ request, result }: TablesPlanView): Grid {
   const { truncate, cascade, onConflict = 'fail' } = request;
@@ -19,7 +20,12 @@ export function tablesPlanGrid({ request, result }: TablesPlanView): Grid {
   };
 }
 
-export function tablesResultGrid({ tables }: TablesResult): Grid {
+export function tablesAccount(result: TablesResult | TablesPlanResult): Account {
+  if (result.dryRun) return { grids: [], outcome: '', totals: { rowsTransferred: 0, rowsSkipped: 0 } };
+  return { grids: [tablesResultGrid(result)], outcome: tablesOutcome(result), totals: tablesTotals(result) };
+}
+
+function tablesResultGrid({ tables }: TablesResult): Grid {
   return {
     title: 'Result',
     header: ['Table', 'Status', 'Transferred', 'Skipped', 'Seconds'],
@@ -35,17 +41,18 @@ export function tablesResultGrid({ tables }: TablesResult): Grid {
   };
 }
 
-export function tablesTotals({ tables, totalRows }: TablesResult) {
+function tablesTotals({ tables, totalRows }: TablesResult) {
   return { rowsTransferred: totalRows, rowsSkipped: sum(tables, (table) => table.rowsSkipped) };
 }
 
-export function tablesOutcome(result: TablesResult): string {
+function tablesOutcome(result: TablesResult): string {
   const { rowsTransferred, rowsSkipped } = tablesTotals(result);
   const loaded = result.tables.filter(({ status }) => status === 'success').length;
   if (loaded === 0) return 'No table was loaded.';
   const skipped = rowsSkipped > 0 ? `, and skipped ${rowsSkipped},` : '';
-  const rest = result.success
-    ? ''
-    : ' The other tables were not loaded: fix the cause and run it again, with --on-conflict skip unless it truncates.';
+  const rest =
+    loaded === result.tables.length
+      ? ''
+      : ' The other tables were not loaded: fix the cause and run it again, with --on-conflict skip unless it truncates.';
   return `Transferred ${counted(rowsTransferred, 'row')} into ${counted(loaded, 'table')}${skipped} in ${(result.durationMs / 1000).toFixed(1)} s.${rest}`;
 }

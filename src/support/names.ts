@@ -58,3 +58,12 @@ export function counted(count: number, noun: string): string {
 export function kebabCase(name: string): string {
   return name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
 }
+
+/** A test for names, in which `*` stands for any text and `?` for one character. Case does not count. */
+export function wildcardTest(pattern: string): (name: string) => boolean {
+  const source = pattern.replace(/\*+|\?|[^\p{L}\p{N}_]/gu, (part) =>
+    part.startsWith('*') ? '.*' : part === '?' ? '.' : `[${part.replace(/[\\\]^]/, '\\$&')}]`,
+  );
+  const expression = new RegExp(`^${source}$`, 'is');
+  return (name) => expression.test(name);
+}

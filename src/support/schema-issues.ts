@@ -31,7 +31,7 @@ export function plainMessage(issue: z.core.$ZodRawIssue): string | undefined {
     case 'too_small':
       return issue.origin === 'number' ? `must be at least ${issue.minimum}` : 'must not be empty';
     case 'too_big':
-      return `must be at most ${issue.maximum}${issue.origin === 'array' ? ' items long' : ''}`;
+      return `must be at most ${issue.maximum}${{ array: ' items long', string: ' characters long' }[issue.origin as string] ?? ''}`;
     case 'unrecognized_keys':
       // Only here is the object's schema at hand, so the valid keys travel in the message.
       return Object.keys((issue.inst as z.ZodObject).shape).join(' ');

@@ -2,7 +2,8 @@ import { arrayElements, elementEdit } from './array-text.ts';
 import { normalizeDecimal } from './decimal.ts';
 import { floatText } from './float.ts';
 import { applyEdits, childrenOf, isJson, type Span, scalarAt, wholeDocument } from './json-text.ts';
-import type { Cell, ColumnType } from './types.ts';
+import { tagged, untagged } from './tagged.ts';
+import type { Cell, ColumnType, Row } from './types.ts';
 
 /** Whether a column of this type would hold the two cells as one value. */
 export function sameValue(type: ColumnType, a: Cell, b: Cell): boolean {
@@ -11,6 +12,7 @@ export function sameValue(type: ColumnType, a: Cell, b: Cell): boolean {
 
 /** One spelling for all the spellings of a value. */
 export function canonical(type: ColumnType, text: string): string {
+  if (type.dynamic && untagged(text).storage === 'real') return tagged('real', floatText(Number(untagged(text).text)));
   switch (type.kind) {
     case 'integer':
     case 'decimal':
@@ -32,6 +34,11 @@ export function canonical(type: ColumnType, text: string): string {
     default:
       return text;
   }
+}
+
+/** Text that is equal for rows with equal values. */
+export function canonicalRow(columns: readonly { type: ColumnType }[], row: Row): string {
+  return JSON.stringify(columns.map(({ type }, at) => (row[at] ? canonical(type, row[at]) : row[at])));
 }
 
 function canonicalJson(json: string, span: Span): string {

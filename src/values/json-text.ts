@@ -79,6 +79,20 @@ export function stringsUnder(json: string, { start, end }: Span): Span[] {
   return strings;
 }
 
+/** Every string, number, boolean and null at any depth, with the object keys that lead to it. */
+export function scalarsUnder(json: string, from: Span): { span: Span; keys: string[] }[] {
+  const scalars: { span: Span; keys: string[] }[] = [];
+  const pending = [{ span: from, keys: [] as string[] }];
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const { span, keys } = next;
+    if (!opens(json.charCodeAt(span.start))) scalars.push(next);
+    const isObject = json[span.start] === '{';
+    for (const [key, child] of childrenOf(json, span))
+      pending.push({ span: child, keys: isObject ? [...keys, key] : keys });
+  }
+  return scalars;
+}
+
 /** A string's content, or the spelling of a number or boolean. Null, objects and arrays give null. */
 export function scalarAt(json: string, { start, end }: Span): string | null {
   const first = json.charCodeAt(start);

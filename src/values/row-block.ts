@@ -85,3 +85,8 @@ export async function* batchesOf(
   }
   if (batch.length > 0) yield batch;
 }
+
+/** A cell is a slice of everything that arrived with it, and keeping the slice would keep all of that in memory. */
+export function detached(text: string): string {
+  return ` ${text}`.slice(1);
+}

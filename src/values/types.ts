@@ -41,6 +41,8 @@ export type ColumnType = ValueKind & {
   /** It has no NaN, infinity or negative zero. */
   finite?: boolean;
   refusesNul?: boolean;
+  /** Its server has no = for it. */
+  incomparable?: boolean;
   /** What it does to values of another type, beyond what its kind says. */
   caveat?: string;
 };

@@ -13,6 +13,8 @@ const fieldsOf = (job) => Object.keys(JOB_SCHEMAS[job].shape);
 
 test('the Action has an input for each field of the request', () => {
   const fields = new Set(['config', 'token', ...Object.keys(JOB_SCHEMAS).flatMap(fieldsOf)]);
+  // Only the CLI and the SDK can switch masks off.
+  fields.delete('noMask');
   expect(Object.keys(ACTION.inputs).sort()).toEqual([...fields].map(kebabCase).sort());
 });
 
@@ -21,6 +23,9 @@ test.each([
   ['data copy', 'copy', ['ids']],
   ['data transfer', 'transfer', ['ids']],
   ['db transfer', 'tables', ['source']],
+  ['db verify', 'verify', ['source']],
+  ['data undo', 'undo', ['source']],
+  ['data labels', 'labels', ['source']],
 ])('%s has a flag for each field of its request, and the manual names each', (path, job, withoutFlag) => {
   const { options } = path
     .split(' ')

@@ -228,7 +228,8 @@ export function between(source, target, { entities, prod } = {}) {
   });
   const tables = (fields = {}, options = {}) => project.run({ job: 'tables', ...fields }, options);
   const load = async (fields) => {
-    const result = await tables(fields);
+    // Reading back what was loaded tries the verifier on every type. Within one dialect, that would rule out a path.
+    const result = await tables({ verify: source.family !== target.family || source.family !== 'mysql', ...fields });
     if (!result.success) throw new Error(result.error);
     return result;
   };

@@ -90,7 +90,7 @@ export function projectWith(config, variables = {}) {
 
   const run = async (fields, options = {}) => {
     const project = await loadProject({ cwd: folder, variables });
-    return runJob(parseRequest({ source: 'prod', target: 'dev', ...fields }), { project, ...options });
+    return runJob(parseRequest({ source: 'prod', target: 'dev', ...fields }), { project, mayUnmask: true, ...options });
   };
   /** Starts the built CLI. */
   const start = (args, extra = {}) => {

@@ -1,6 +1,7 @@
 import { sql } from 'kysely';
 import { present, RefusedError } from '../../support/errors.ts';
-import { type Catalog, type Sequence, selfAdvancing } from '../catalog.ts';
+import type { ServerCatalog } from '../catalog.ts';
+import { type Sequence, selfAdvancing } from '../catalog.ts';
 import { assembleTables, type CatalogRows, keysFromParts } from '../shared/assemble.ts';
 import { grammar } from './grammar.ts';
 import type { MssqlSession } from './session.ts';
@@ -14,7 +15,7 @@ const QUALIFIED = sql`quotename(s.name) + '.' + quotename(o.name)`;
 const may = (permission: string) =>
   sql`case when user_name() = 'dbo' then 1 else has_perms_by_name(${QUALIFIED}, 'OBJECT', ${sql.lit(permission)}) end`;
 
-export async function readCatalog(session: MssqlSession, schema: string | undefined): Promise<Catalog> {
+export async function readCatalog(session: MssqlSession, schema: string | undefined): Promise<ServerCatalog> {
   const wanted = schema ? sql.raw(grammar.text(schema)) : sql`schema_name()`;
   const [context] = await session.query<{
     name: string | null;

@@ -3,7 +3,8 @@ import { sql } from 'kysely';
 import type { Environment } from '../../config/environment.ts';
 import { present } from '../../support/errors.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
-import { type Catalog, type Column, type ForeignKey, rowKey, type Table } from '../catalog.ts';
+import type { ServerCatalog } from '../catalog.ts';
+import { type Column, type ForeignKey, rowKey, type Table } from '../catalog.ts';
 import type { Database, Load, RowQuery, RowScope, SourceTable, Stage, Suspension } from '../database.ts';
 import { scopeTests, stagedRows } from '../shared/scopes.ts';
 import { allOf, columnList, equalColumns, type Sql } from '../shared/sql.ts';
@@ -53,7 +54,7 @@ export class MssqlDatabase extends SqlDatabase<MssqlSession> {
     return Number(status) >= 0;
   }
 
-  readCatalog(): Promise<Catalog> {
+  protected readServerCatalog(): Promise<ServerCatalog> {
     return readCatalog(this.session, this.#settings.schema);
   }
 

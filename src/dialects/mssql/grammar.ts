@@ -106,7 +106,7 @@ export const grammar: Grammar = {
     return castText(text(toNative(type, cell)), type.kind === 'other' ? 'nvarchar' : exact);
   },
   output,
-  comparable: ({ type }, cell) => (/^(n?text|xml|json)$/.test(type.base) ? sql`cast(${cell} as nvarchar(max))` : cell),
+  comparable: ({ type }, cell) => (type.incomparable ? sql`cast(${cell} as nvarchar(max))` : cell),
   size: (cell) => sql`cast(datalength(${cell}) as bigint)`,
   like: (cell, pattern) => sql`${cell} like ${sql.raw(text(pattern.replace(/\\(.)|\[/gs, plainCharacter)))}`,
   jsonScalar: (_, cell, path) =>
@@ -119,6 +119,8 @@ export const grammar: Grammar = {
   updateFrom: (table, changes, other, on) =>
     sql`update t set ${assignments(changes)} from ${tableName(table)} t join ${other} on ${on}`,
   defaultOf: () => sql`default`,
+  lockRows: (table, where) => sql`select count(*) as n from ${tableName(table)} t with (xlock) where ${where}`,
+  exactText: (length) => `nvarchar(${length ?? 'max'}) collate Latin1_General_BIN2`,
 };
 
 function keyedRows(table: Table, { columns, tuples, loose }: KeySet): { from: Sql; tests: Sql[] } {

@@ -40,6 +40,7 @@ export function columnType(row: TypeRow): ColumnType {
     collation: row.collation ?? undefined,
     finite: true,
     dynamic: typeName === 'sql_variant',
+    incomparable: /^(n?text|xml|json)$/.test(typeName),
     caveat: caveats[typeName],
   };
 }

@@ -1,7 +1,8 @@
 import { sql } from 'kysely';
 import { unique } from '../../support/collections.ts';
 import { present, RefusedError } from '../../support/errors.ts';
-import { type Catalog, type Sequence, selfAdvancing } from '../catalog.ts';
+import type { ServerCatalog } from '../catalog.ts';
+import { type Sequence, selfAdvancing } from '../catalog.ts';
 import { assembleTables, type CatalogRows, keysFromParts } from '../shared/assemble.ts';
 import type { Sql } from '../shared/sql.ts';
 import { grammar } from './grammar.ts';
@@ -19,7 +20,7 @@ const idOf = ({ schema, table }: InTable) => JSON.stringify([schema, table]);
 const IN_TABLE = sql.raw('table_schema as `schema`, table_name as `table`');
 
 /** A schema is a database here. Beside the default one, only those that its foreign keys lead to or from are read. */
-export async function readCatalog(session: MysqlSession, schema: string | undefined): Promise<Catalog> {
+export async function readCatalog(session: MysqlSession, schema: string | undefined): Promise<ServerCatalog> {
   if (!schema)
     throw new RefusedError(`The URL of ${session.label} names no database. Add one, as in mysql://host/database.`);
   // The server's spelling counts, since it may ignore the case of names.

@@ -2,7 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { sql } from 'kysely';
 import type { Environment } from '../../config/environment.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
-import type { Catalog, Column, Table } from '../catalog.ts';
+import type { Column, ServerCatalog, Table } from '../catalog.ts';
 import {
   type Database,
   DatabaseError,
@@ -92,7 +92,7 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
     );
   }
 
-  readCatalog(): Promise<Catalog> {
+  protected readServerCatalog(): Promise<ServerCatalog> {
     return readCatalog(this.session, this.#schema);
   }
 

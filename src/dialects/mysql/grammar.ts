@@ -51,6 +51,9 @@ export const grammar: Grammar = {
   updateFrom: (table, changes, other, on) =>
     sql`update ${tableName(table)} t join ${other} on ${on} set ${assignments(changes, 't')}`,
   defaultOf: () => sql`default`,
+  lockRows: (table, where) => sql`select count(*) from ${tableName(table)} t where ${where} for update`,
+  exactText: (length) => (length === null ? 'longtext' : `varchar(${length})`),
+  tableOptions: ' engine = InnoDB character set utf8mb4 collate utf8mb4_bin',
 };
 
 function keyedRows(table: Table, { columns, tuples, numbered }: KeySet): { from: Sql; tests: Sql[] } {

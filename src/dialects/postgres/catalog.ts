@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
 import { present, RefusedError } from '../../support/errors.ts';
-import type { Catalog, Column } from '../catalog.ts';
+import type { Column, ServerCatalog } from '../catalog.ts';
 import { assembleTables, type CatalogRows } from '../shared/assemble.ts';
 import type { Sql } from '../shared/sql.ts';
 import type { PostgresSession } from './session.ts';
@@ -14,7 +14,7 @@ const USER_TABLES = sql`
   from pg_class c join pg_namespace n on n.oid = c.relnamespace
   where c.relkind in ('r', 'p') and not c.relispartition and n.nspname <> 'information_schema' and n.nspname !~ '^pg_'`;
 
-export async function readCatalog(session: PostgresSession): Promise<Catalog> {
+export async function readCatalog(session: PostgresSession): Promise<ServerCatalog> {
   const context = await readContext(session);
   const tables = assembleTables({
     defaultSchema: context.defaultSchema,
@@ -26,11 +26,12 @@ export async function readCatalog(session: PostgresSession): Promise<Catalog> {
   return { ...context, tables };
 }
 
-async function readContext(session: PostgresSession): Promise<Omit<Catalog, 'tables'>> {
-  const [row] = await session.query<Omit<Catalog, 'tables'>>(sql`
+async function readContext(session: PostgresSession): Promise<Omit<ServerCatalog, 'tables'>> {
+  const [row] = await session.query<Omit<ServerCatalog, 'tables'>>(sql`
     select coalesce(current_schema(), '') as "defaultSchema", current_user as role,
       pg_is_in_recovery() or current_setting('default_transaction_read_only')::boolean as "readOnly",
-      current_setting('max_identifier_length')::int as "nameBytes"`);
+      current_setting('max_identifier_length')::int as "nameBytes",
+      coalesce(has_schema_privilege(current_schema(), 'CREATE'), false) as "canCreate"`);
   const context = present(row);
   const { label, schema } = session;
   if (schema && context.defaultSchema !== schema) {

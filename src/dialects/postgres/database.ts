@@ -5,7 +5,7 @@ import { present } from '../../support/errors.ts';
 import { arrayText } from '../../values/array-text.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
-import type { Catalog, Column, Table } from '../catalog.ts';
+import type { Column, ServerCatalog, Table } from '../catalog.ts';
 import type { Database, Load, Reader, RowQuery, RowScope, Stage, Suspension } from '../database.ts';
 import { countOrphansByGaps } from '../shared/id-gaps.ts';
 import { columnList, type Sql } from '../shared/sql.ts';
@@ -57,7 +57,7 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
     });
   }
 
-  readCatalog(): Promise<Catalog> {
+  protected readServerCatalog(): Promise<ServerCatalog> {
     return readCatalog(this.session);
   }
 

@@ -68,6 +68,11 @@ export const grammar: Grammar = {
   deleteFrom: (table, where) => sql`delete from ${ownRows(table)} t where ${where}`,
   updateFrom: (table, ...rest) => standardUpdate(ownRows(table), ...rest),
   defaultOf: () => sql`default`,
+  lockRows: (table, where) =>
+    table.columns.some(({ canUpdate }) => canUpdate)
+      ? sql`select count(*) from (select from ${ownRows(table)} t where ${where} for update of t) locked`
+      : undefined,
+  exactText: () => 'text collate "C"',
 };
 
 // The engine checks loose values of these kinds. For the others, only a comparison as text cannot fail.

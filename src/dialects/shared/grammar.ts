@@ -34,4 +34,9 @@ export interface Grammar {
   deleteFrom(table: Table, where: Sql): Sql;
   updateFrom(table: Table, changes: readonly (readonly [Column, Sql])[], other: Sql, on: Sql): Sql;
   defaultOf(column: Column): Sql;
+  /** Absent where a write transaction locks the whole database. Undefined if the role may not lock. */
+  lockRows?(table: Table, where: Sql): Sql | undefined;
+  /** The type of a column of our own, and what follows the definition of such a table. */
+  exactText(length: number | null): string;
+  tableOptions?: string;
 }

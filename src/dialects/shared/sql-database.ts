@@ -3,7 +3,8 @@ import { sql } from 'kysely';
 import { chunks } from '../../support/collections.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
-import type { Catalog, Column, Table } from '../catalog.ts';
+import type { Catalog, Column, OwnTableSpec, ServerCatalog, Table } from '../catalog.ts';
+import { OWN_TABLES } from '../catalog.ts';
 import type {
   Database,
   Load,
@@ -40,7 +41,7 @@ export abstract class SqlDatabase<S extends Session> implements Database {
   }
 
   abstract tryLock(): Promise<boolean>;
-  abstract readCatalog(): Promise<Catalog>;
+
   abstract isSameDatabase(other: Database): Promise<boolean>;
   abstract reachOf(source: Database): Promise<'none' | 'snapshot' | 'locking'>;
   abstract uncheckable(tables: readonly Table[]): Promise<{ foreignKeys: boolean; triggers: boolean }>;
@@ -48,6 +49,7 @@ export abstract class SqlDatabase<S extends Session> implements Database {
   abstract suspend(suspension: Suspension): Promise<() => Promise<void>>;
   abstract advanceSequence(table: Table, column: Column, value?: bigint): Promise<boolean>;
 
+  protected abstract readServerCatalog(): Promise<ServerCatalog>;
   /** The statement's first cells are the outputs of the query's columns. Any further ones are integers. */
   protected abstract readRows(statement: Sql, query: RowQuery): AsyncIterable<RowBlock>;
   protected abstract writeRows(destination: RowsInto, rows: Blocks): Promise<number>;
@@ -93,6 +95,35 @@ export abstract class SqlDatabase<S extends Session> implements Database {
 
   close(): Promise<void> {
     return this.session.close();
+  }
+
+  async readCatalog(): Promise<Catalog> {
+    const catalog = await this.readServerCatalog();
+    const isOwn = ({ localName }: Table) => OWN_TABLES.some((name) => name === localName);
+    return {
+      ...catalog,
+      tables: catalog.tables.filter((table) => !isOwn(table)),
+      ownTables: catalog.tables.filter(isOwn),
+    };
+  }
+
+  async createOwnTable(schema: string, { name, columns, keys }: OwnTableSpec): Promise<void> {
+    const { exactText, tableOptions = '' } = this.grammar;
+    const parts = [
+      ...Object.entries(columns).map(
+        ([column, length]) => sql`${sql.id(column)} ${sql.raw(exactText(length))} not null`,
+      ),
+      ...keys.map(
+        (key, at) =>
+          sql`${sql.raw(at === 0 ? 'primary key' : 'unique')} (${sql.join(key.map((part) => sql.id(part)))})`,
+      ),
+    ];
+    await this.session.execute(sql`create table ${sql.id(schema, name)} (${sql.join(parts)})${sql.raw(tableOptions)}`);
+  }
+
+  async lockRows(scope: RowScope): Promise<void> {
+    const statement = this.grammar.lockRows?.(scope.table, allOf(scopeTests(this.grammar, scope)));
+    if (statement) await this.session.query(statement);
   }
 
   select(query: RowQuery): AsyncIterable<RowBlock> {

@@ -1,6 +1,7 @@
 import { accessSync, constants } from 'node:fs';
 import { sql } from 'kysely';
-import { type Catalog, selfAdvancing } from '../catalog.ts';
+import type { ServerCatalog } from '../catalog.ts';
+import { selfAdvancing } from '../catalog.ts';
 import { assembleTables, keysFromParts } from '../shared/assemble.ts';
 import type { SqliteSession } from './session.ts';
 import { columnType } from './values.ts';
@@ -22,7 +23,7 @@ interface ColumnRow {
   hidden: Whole;
 }
 
-export async function readCatalog(session: SqliteSession): Promise<Catalog> {
+export async function readCatalog(session: SqliteSession): Promise<ServerCatalog> {
   // Names ignore case here, and a foreign key may spell its parent in any.
   const idOf = (name: string) => name.toLowerCase();
   const columns = await session.query<ColumnRow>(sql`

@@ -3,7 +3,7 @@ import { sql } from 'kysely';
 import type { Environment } from '../../config/environment.ts';
 import { present } from '../../support/errors.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
-import type { Catalog, Column, Table } from '../catalog.ts';
+import type { Column, ServerCatalog, Table } from '../catalog.ts';
 import {
   type Database,
   DatabaseError,
@@ -44,7 +44,7 @@ class SqliteDatabase extends SqlDatabase<SqliteSession> {
     return super.close();
   }
 
-  readCatalog(): Promise<Catalog> {
+  protected readServerCatalog(): Promise<ServerCatalog> {
     return readCatalog(this.session);
   }
 

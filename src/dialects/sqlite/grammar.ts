@@ -47,6 +47,7 @@ export const grammar: Grammar = {
   deleteFrom: (table, where) => sql`delete from ${tableName(table)} as t where ${where}`,
   // OR ABORT overrides a conflict clause in the table's definition, which could drop rows silently.
   updateFrom: (table, ...rest) => standardUpdate(sql`or abort ${tableName(table)}`, ...rest),
+  exactText: () => 'text',
   defaultOf: ({ defaultSql }) => sql.raw(`(${defaultSql ?? 'null'})`),
 };
 

@@ -3,7 +3,7 @@ import { sql } from 'kysely';
 import { messageOf, present } from '../../support/errors.ts';
 import { type Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
-import { DatabaseError, type RowQuery } from '../database.ts';
+import { DatabaseError, type RowQuery, unreadRow } from '../database.ts';
 import { columnList, type Sql } from '../shared/sql.ts';
 import type { RowsInto } from '../shared/sql-database.ts';
 import type { Statement } from './driver.ts';
@@ -14,11 +14,8 @@ const BLOCK_BYTES = 256 * 1024;
 
 // The driver is synchronous, so both directions give the event loop a turn after each block.
 
-export async function* readRows(
-  session: SqliteSession,
-  select: Sql,
-  { table, columns }: RowQuery,
-): AsyncGenerator<RowBlock> {
+export async function* readRows(session: SqliteSession, select: Sql, query: RowQuery): AsyncGenerator<RowBlock> {
+  const { columns } = query;
   const decoder = new TextDecoder(session.encoding, { fatal: true, ignoreBOM: true });
   const readers = columns.map(({ type }) => cellReader(type, (bytes) => decoder.decode(bytes)));
   const toRow = (values: SqliteValue[]): Row =>
@@ -26,11 +23,10 @@ export async function* readRows(
       try {
         return readers[at] ? present(readers[at])(value) : String(value);
       } catch {
-        const row = at > 0 ? `the row whose ${columns[0]?.name} is ${readers[0]?.(values[0] ?? null)}` : 'a row';
-        throw new DatabaseError(
-          `${table.name}.${columns[at]?.name} holds text that is not valid ${session.encoding}, in ${row}.`,
-          { kind: 'other' },
-        );
+        const row = unreadRow(query, at > 0 ? readers[0]?.(values[0] ?? null) : undefined);
+        throw new DatabaseError(`${row} holds text that is not valid ${session.encoding}, in ${columns[at]?.name}.`, {
+          kind: 'other',
+        });
       }
     });
 

@@ -4,13 +4,15 @@ import { messageOf, present, RefusedError } from '../../support/errors.ts';
 import { counted } from '../../support/names.ts';
 import type { JobContext } from '../context.ts';
 import type { RecordsRequest } from '../request.ts';
-import type { FilesResult } from '../result.ts';
+import type { FilesResult, Verification } from '../result.ts';
 import type { MapBucket } from './buckets.ts';
-import { isPassingFault, type ObjectInfo, ObjectStore, statusOf } from './storage.ts';
-import { type Survey, surveyBucket } from './survey.ts';
-import { type GcsObject, isBucketName, isObjectName, parseGcsUri } from './uri.ts';
+import type { ObjectInfo } from './object-info.ts';
+import { isSameObject } from './object-info.ts';
+import { isPassingFault, ObjectStore, statusOf } from './storage.ts';
+import type { Survey } from './survey.ts';
+import { DEFAULT_FILE_CONCURRENCY, readBucket } from './survey.ts';
+import { type GcsObject, gcsUri, isBucketName, isObjectName, parseGcsUri } from './uri.ts';
 
-const DEFAULT_FILE_CONCURRENCY = 64;
 const MOST_FILE_WARNINGS = 10;
 // After this many files in a row have used up their retries, the service is down and the rest are not tried.
 const OUTAGE_FAILURES = 200;
@@ -23,8 +25,16 @@ interface FileTask {
   to: GcsObject;
   state: 'pending' | 'present' | 'copied' | 'failed';
   source?: ObjectInfo;
+  /** The generation of our copy. */
+  generation?: string | undefined;
   /** Why it failed, or why it is bound to. */
   error?: string;
+}
+
+/** An object that the target has, or that the run means to put there. */
+export interface TargetObject extends GcsObject {
+  /** Absent if it was there before. A generation is known once it is copied. */
+  copy: (Pick<ObjectInfo, 'crc32c' | 'size'> & { generation: string | undefined }) | undefined;
 }
 
 /** Copies the objects behind a set of URIs into the target's buckets. */
@@ -46,7 +56,7 @@ export class FileCopier {
   }
 
   static async open(request: RecordsRequest, context: JobContext, mapBucket: MapBucket): Promise<FileCopier> {
-    const store = await ObjectStore.open(context.project.variables.ROWFERRY_GCS_ENDPOINT || undefined, context.signal);
+    const store = await ObjectStore.open(context);
     return new FileCopier(store, request, context, mapBucket);
   }
 
@@ -103,6 +113,40 @@ export class FileCopier {
     await pMap(tasks, copyOne, this.#pacing);
   }
 
+  /** Plans anew for the objects that the target had. */
+  async lookAgain(): Promise<void> {
+    const uris = [...this.#tasks.values()].filter(({ state }) => state === 'present').map(({ uri }) => uri);
+    for (const uri of uris) this.#tasks.delete(uri);
+    await this.plan(uris);
+  }
+
+  objects(): TargetObject[] {
+    return [...this.#tasks.values()].flatMap(({ from, to, state, source, generation, error }): TargetObject[] => {
+      if (error || to.bucket === from.bucket) return [];
+      const copy =
+        state === 'present' || !source ? undefined : { crc32c: source.crc32c, size: source.size, generation };
+      return [{ ...to, copy }];
+    });
+  }
+
+  /** Asks the service anew for the checksum of each object that the run copied. Never throws. */
+  async verify(): Promise<NonNullable<Verification['files']>> {
+    const copied = [...this.#tasks.values()].filter(({ state }) => state === 'copied');
+    const surveys = await this.#survey(copied, 'to').catch(messageOf);
+    const faultOf = ({ to, source }: FileTask) => {
+      if (typeof surveys === 'string') return surveys;
+      const { found, errors } = surveys.get(to.bucket) ?? {};
+      const copy = found?.get(to.name);
+      if (!copy) return messageOf(errors?.get(to.name) ?? 'the target has no such object');
+      return isSameObject(copy, present(source)) ? undefined : "its crc32c or size is not the source's";
+    };
+    const failed = copied.flatMap((task) => {
+      const error = faultOf(task);
+      return error ? { uri: gcsUri(task.to), error } : [];
+    });
+    return { checked: copied.length, failed };
+  }
+
   result(): FilesResult {
     const tasks = [...this.#tasks.values()];
     const inState = (wanted: FileTask['state']) => tasks.filter(({ state }) => state === wanted);
@@ -111,7 +155,7 @@ export class FileCopier {
       tasks.map(({ uri, to, state }) => ({
         action: state === 'present' ? ('skip' as const) : ('copy' as const),
         uri,
-        targetUri: `gs://${to.bucket}/${to.name}`,
+        targetUri: gcsUri(to),
       }));
     return {
       referenced: tasks.length,
@@ -160,7 +204,7 @@ export class FileCopier {
         );
         continue;
       }
-      const landing = `gs://${to.bucket}/${to.name}`;
+      const landing = gcsUri(to);
       const rival = landings.get(landing);
       landings.set(landing, uri);
       if (rival && !task.error) {
@@ -181,17 +225,7 @@ export class FileCopier {
     const surveys = new Map<string, Survey | undefined>();
     for (const [bucket, group] of groupBy(tasks, (task) => task[side].bucket)) {
       const names = group.map((task) => task[side].name);
-      try {
-        const survey = await surveyBucket(this.#store, bucket, names, this.#pacing);
-        // One object may be closed to us. All of them, and it is the credentials.
-        if (survey?.errors.size === names.length) throw survey.errors.values().next().value;
-        surveys.set(bucket, survey);
-      } catch (error) {
-        this.#context.signal?.throwIfAborted();
-        const cause = `Cannot read the bucket ${bucket}: ${messageOf(error).replace(/\.$/, '')}.`;
-        if (isPassingFault(error)) throw new Error(`${cause} Check that Cloud Storage is reachable, and try again.`);
-        throw new RefusedError(`${cause} The Google Cloud credentials need storage.objects.get there.`);
-      }
+      surveys.set(bucket, await readBucket(this.#store, bucket, names, this.#pacing));
     }
     return surveys;
   }
@@ -209,7 +243,7 @@ export class FileCopier {
   async #rewrite(task: FileTask): Promise<void> {
     const source = present(task.source);
     try {
-      await this.#store.rewrite(task.from, source.generation, task.to);
+      task.generation = (await this.#store.rewrite(task.from, source.generation, task.to))?.generation;
     } catch (error) {
       if (statusOf(error) !== 412) throw error;
       // What is in the way may be our own copy, whose reply was lost, or that of a run beside this one.
@@ -217,8 +251,4 @@ export class FileCopier {
       if (!existing || !isSameObject(existing, source)) task.error = DIFFERENT;
     }
   }
-}
-
-function isSameObject(a: ObjectInfo, b: ObjectInfo): boolean {
-  return a.crc32c === b.crc32c && String(a.size) === String(b.size);
 }

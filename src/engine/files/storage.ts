@@ -1,13 +1,14 @@
 import { Storage } from '@google-cloud/storage';
 import pRetry from 'p-retry';
 import { messageOf, RefusedError } from '../../support/errors.ts';
+import type { JobOptions } from '../context.ts';
+import type { ObjectInfo } from './object-info.ts';
 import type { GcsObject } from './uri.ts';
 
-export interface ObjectInfo {
-  name: string;
-  generation: string;
-  size: string;
-  crc32c: string;
+interface RewriteAnswer {
+  done?: boolean;
+  rewriteToken?: string;
+  resource?: ObjectInfo;
 }
 
 const OBJECT_FIELDS = 'name,generation,size,crc32c';
@@ -35,7 +36,8 @@ export class ObjectStore {
   }
 
   /** Refuses if there are no credentials. An emulator's `endpoint` needs none. */
-  static async open(endpoint: string | undefined, signal: AbortSignal | undefined): Promise<ObjectStore> {
+  static async open({ project, signal }: JobOptions): Promise<ObjectStore> {
+    const endpoint = project.variables.ROWFERRY_GCS_ENDPOINT || undefined;
     // No call here needs a project, but without one the client goes looking for it.
     // The client's own retries stop after a rewrite's first call, so we retry instead.
     const storage = new Storage({ apiEndpoint: endpoint, projectId: 'rowferry', retryOptions: { autoRetry: false } });
@@ -43,7 +45,7 @@ export class ObjectStore {
       if (!storage.customEndpoint) await storage.authClient.getAccessToken();
     } catch (error) {
       throw new RefusedError(
-        'Copying files needs Google Cloud credentials. Run "gcloud auth application-default login", or set ' +
+        'Cloud Storage needs Google Cloud credentials. Run "gcloud auth application-default login", or set ' +
           `GOOGLE_APPLICATION_CREDENTIALS. Google's library says: ${messageOf(error)}`,
       );
     }
@@ -76,19 +78,32 @@ export class ObjectStore {
   }
 
   /** Copies one generation inside the service. Fails with status 412 if the destination exists. */
-  async rewrite(from: GcsObject, sourceGeneration: string, to: GcsObject): Promise<void> {
+  async rewrite(from: GcsObject, sourceGeneration: string, to: GcsObject): Promise<ObjectInfo | undefined> {
     const path = `/o/${encodeURIComponent(from.name)}/rewriteTo/b/${to.bucket}/o/${encodeURIComponent(to.name)}`;
-    let rewriteToken: string | undefined;
-    do {
+    for (let rewriteToken: string | undefined; ; ) {
       const query = { ifGenerationMatch: 0, sourceGeneration, ...(rewriteToken && { rewriteToken }) };
-      const answer = await this.#request<{ done?: boolean; rewriteToken?: string }>(from.bucket, 'POST', path, query);
-      if (!answer.done && !answer.rewriteToken)
-        throw new Error('the service neither finished the copy nor said how to go on');
-      rewriteToken = answer.done ? undefined : answer.rewriteToken;
-    } while (rewriteToken);
+      const answer = await this.#request<RewriteAnswer>(from.bucket, 'POST', path, query);
+      if (answer.done) return answer.resource;
+      if (!answer.rewriteToken) throw new Error('the service neither finished the copy nor said how to go on');
+      rewriteToken = answer.rewriteToken;
+    }
   }
 
-  #request<T>(bucket: string, method: 'GET' | 'POST', uri: string, qs: Record<string, string | number>): Promise<T> {
+  /** Fails with status 412 if the object has been replaced. One that is gone counts as deleted. */
+  async delete({ bucket, name }: GcsObject, generation: string): Promise<void> {
+    await this.#request(bucket, 'DELETE', `/o/${encodeURIComponent(name)}`, { ifGenerationMatch: generation }).catch(
+      (error: unknown) => {
+        if (statusOf(error) !== 404) throw error;
+      },
+    );
+  }
+
+  #request<T>(
+    bucket: string,
+    method: 'GET' | 'POST' | 'DELETE',
+    uri: string,
+    qs: Record<string, string | number>,
+  ): Promise<T> {
     const send = () =>
       new Promise<T>((resolve, reject) => {
         // An empty body keeps the source's metadata.

@@ -1,8 +1,12 @@
 import pMap from 'p-map';
-import { type ObjectInfo, type ObjectStore, statusOf } from './storage.ts';
+import { messageOf, RefusedError } from '../../support/errors.ts';
+import type { ObjectInfo } from './object-info.ts';
+import { isPassingFault, type ObjectStore, statusOf } from './storage.ts';
 
 // A page of a listing takes about as long as this many single look-ups do side by side.
 const WORTH_ANOTHER_PAGE = 100;
+
+export const DEFAULT_FILE_CONCURRENCY = 64;
 
 export interface Survey {
   found: Map<string, ObjectInfo>;
@@ -10,15 +14,37 @@ export interface Survey {
   errors: Map<string, unknown>;
 }
 
-/**
- * Finds which of the names a bucket holds. It lists the bucket while that pays, and looks the rest up one by one.
- * Undefined if there is no such bucket.
- */
-export async function surveyBucket(
+interface Pacing {
+  concurrency: number;
+  signal: AbortSignal | undefined;
+}
+
+/** Finds which of the names a bucket holds. Undefined if there is no such bucket. */
+export async function readBucket(
   store: ObjectStore,
   bucket: string,
   names: readonly string[],
-  options: { concurrency: number; signal: AbortSignal | undefined },
+  pacing: Pacing,
+): Promise<Survey | undefined> {
+  try {
+    const survey = await surveyBucket(store, bucket, names, pacing);
+    // One object may be closed to us. All of them, and it is the credentials.
+    if (survey?.errors.size === names.length) throw survey.errors.values().next().value;
+    return survey;
+  } catch (error) {
+    pacing.signal?.throwIfAborted();
+    const cause = `Cannot read the bucket ${bucket}: ${messageOf(error).replace(/\.$/, '')}.`;
+    if (isPassingFault(error)) throw new Error(`${cause} Check that Cloud Storage is reachable, and try again.`);
+    throw new RefusedError(`${cause} The Google Cloud credentials need storage.objects.get there.`);
+  }
+}
+
+/** Lists the bucket while that pays, and looks the rest up one by one. */
+async function surveyBucket(
+  store: ObjectStore,
+  bucket: string,
+  names: readonly string[],
+  options: Pacing,
 ): Promise<Survey | undefined> {
   const survey: Survey = { found: new Map(), errors: new Map() };
   const unseen = new Set(names);

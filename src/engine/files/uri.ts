@@ -24,3 +24,7 @@ export function isBucketName(name: string): boolean {
 export function isObjectName(name: string): boolean {
   return !/^\.{0,2}$|[\r\n]|\p{Surrogate}/u.test(name) && Buffer.byteLength(name) <= 1024;
 }
+
+export function gcsUri({ bucket, name }: GcsObject): string {
+  return `gs://${bucket}/${name}`;
+}

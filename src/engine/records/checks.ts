@@ -1,6 +1,7 @@
 import type { Column } from '../../dialects/catalog.ts';
 import { MAX_ROW_BYTES } from '../../dialects/database.ts';
 import { RefusedError } from '../../support/errors.ts';
+import { mayRefuse } from '../masking/row-mask.ts';
 import { lacksPrivilege, readOnlyTarget } from '../privileges.ts';
 import type { RecordSet } from './record-set.ts';
 import { rowTranslator } from './rewrite.ts';
@@ -12,7 +13,7 @@ export function isSameTable({ entity: { table }, fit }: RecordSet): boolean {
 }
 
 export function sameTablesError({ source, target }: Workspace, set: RecordSet): RefusedError {
-  const sides = `${source.database.label} and ${target.database.label}`;
+  const sides = `${source.label} and ${target.label}`;
   return new RefusedError(`${sides} are the same database, and ${set.entity.table.name} is the same table in both.`);
 }
 
@@ -64,9 +65,9 @@ export async function checkWrites(workspace: Workspace, sets: readonly RecordSet
   if (problems.length > 0) throw new RefusedError(problems);
 }
 
-/** Where the two sides' columns differ, tries every value. */
+/** Where the two sides' columns differ, or a mask may refuse a value, tries every value. */
 async function checkValues(workspace: Workspace, set: RecordSet, indexes: readonly number[]): Promise<void> {
-  const doubtful = set.fit.copied.filter((pair) => pair.convert);
+  const doubtful = set.fit.copied.filter((pair) => pair.convert || workspace.masks.on([pair.source]).some(mayRefuse));
   if (doubtful.length === 0) return;
   const { layout, translate } = rowTranslator(workspace, set, doubtful);
   for await (const found of workspace.readRows(set, indexes, layout))

@@ -1,8 +1,8 @@
 import type { Column } from '../../dialects/catalog.ts';
 import { RequestError } from '../../support/errors.ts';
 import { findByName, resolveName } from '../../support/names.ts';
+import { type Entity, findEntity } from '../model/entities.ts';
 import type { RecordsRequest } from '../request.ts';
-import { type Entity, findEntity } from './model.ts';
 
 /** The source columns that the request wants written as NULL. `*` stands for every entity that has the column. */
 export function columnsToClear(entities: readonly Entity[], request: RecordsRequest): Set<Column> {

@@ -2,8 +2,8 @@ import { sameMembers, unique } from '../../support/collections.ts';
 import { present } from '../../support/errors.ts';
 import { counted, sample } from '../../support/names.ts';
 import { lookUp } from '../look-up.ts';
-import { referenceReader, valuesOfKey } from './mentions.ts';
-import { columnsOf, type Reference } from './model.ts';
+import { columnsOf, type Reference } from '../model/entities.ts';
+import { referenceReader, valuesOfKey } from '../model/mentions.ts';
 import { DANGLING, type RecordSet } from './record-set.ts';
 import type { Workspace } from './workspace.ts';
 

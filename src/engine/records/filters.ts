@@ -4,7 +4,7 @@ import { RequestError } from '../../support/errors.ts';
 import { suggest } from '../../support/names.ts';
 import { UnfitValueError } from '../../values/convert/conversion.ts';
 import { parseValue } from '../../values/convert/parse.ts';
-import { resolveField } from './field.ts';
+import { resolveField } from '../model/field.ts';
 
 type ToError = (message: string) => Error;
 

@@ -1,7 +1,7 @@
 import type { Catalog, Column, Table } from '../../dialects/catalog.ts';
 import { type ColumnFit, fitColumns } from '../column-fit.ts';
+import type { Entity } from '../model/entities.ts';
 import type { Pairing } from '../pairing.ts';
-import type { Entity } from './model.ts';
 
 export interface Fit extends ColumnFit {
   /** Absent when the target has no such table, which is one of the problems. */

@@ -4,7 +4,7 @@ import { present, RefusedError } from '../../support/errors.ts';
 import { counted } from '../../support/names.ts';
 import { isUuid } from '../../values/compare.ts';
 import { parseDecimal } from '../../values/decimal.ts';
-import { keyOf } from './mentions.ts';
+import { keyOf } from '../model/mentions.ts';
 import type { RecordSet } from './record-set.ts';
 import type { Workspace } from './workspace.ts';
 

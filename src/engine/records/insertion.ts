@@ -6,8 +6,8 @@ import { batchesOf, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { ColumnPair } from '../column-pair.ts';
 import { inBatches, rowsWithKeys } from '../look-up.ts';
+import { keyOf } from '../model/mentions.ts';
 import { SequenceTracker } from '../sequence-tracker.ts';
-import { keyOf } from './mentions.ts';
 import type { RecordsPlan } from './plan.ts';
 import type { RecordSet } from './record-set.ts';
 import { rowTranslator } from './rewrite.ts';
@@ -66,7 +66,7 @@ export class Insertion {
       const indexOf = (row: Row) => present(set.indexOf(keyOf(keyAt.map((at) => row[at] ?? null))));
       const keys = { columns: key, tuples: indexes.map((index) => set.sourceValues(index, key)) };
       for await (const blocks of batchesOf(
-        rowsWithKeys(workspace.source.database, { table, columns: layout }, keys),
+        rowsWithKeys(workspace.source.rows, { table, columns: layout }, keys),
         size,
       )) {
         yield { blocks, indexes: () => blocks.flatMap((block) => block.rows().map(indexOf)) };

@@ -5,8 +5,13 @@ import { confirmOrRefuse, takeTurn, withDatabases } from '../connections.ts';
 import type { JobContext } from '../context.ts';
 import { bucketMapper, type Relocate, relocator } from '../files/buckets.ts';
 import type { FileCopier } from '../files/copier.ts';
+import { forgetStaleClaims, LabelRecorder } from '../labels/recorder.ts';
+import { maskedPart } from '../masking/review.ts';
 import type { RecordsRequest } from '../request.ts';
+import type { MaskedField, Verification } from '../result.ts';
 import { type EntityResult, hasWork, type RecordsResult } from '../result.ts';
+import { verifyRecords } from '../verify/records.ts';
+import { withVerification } from '../verify/verification.ts';
 import { planRecords, type RecordsPlan } from './plan.ts';
 import type { RootChoice } from './roots.ts';
 import { entityResult } from './summary.ts';
@@ -36,6 +41,8 @@ class RecordsJob {
   #entities: EntityResult[] = [];
   #warnings: string[] = [];
   #roots: RootChoice | undefined;
+  #masked: MaskedField[] = [];
+  #verification: Verification = { equal: true, tables: [] };
 
   constructor(
     request: RecordsRequest,
@@ -52,18 +59,21 @@ class RecordsJob {
   }
 
   async run(): Promise<RecordsResult> {
-    const { dryRun } = this.#request;
+    const { dryRun, label } = this.#request;
     const { confirm } = this.#context;
     const previewed = Boolean(dryRun || confirm || this.#files);
     if (previewed) {
       await this.#preview();
-      if (dryRun || !hasWork(this.#result())) return this.#result();
+      if (dryRun) return this.#result();
+      // A label must note what it relies on, even if all of that is there.
+      if (!hasWork(this.#result()) && !label) return this.#finished(undefined);
       this.#started += await confirmOrRefuse(this.#context);
     }
     try {
+      if (label && this.#files) await this.#claimFiles(label, this.#files);
       await this.#files?.copy();
-      if (!previewed || rowsToWrite(this.#entities) > 0) await this.#write(previewed);
-      return this.#finished(undefined);
+      if (!previewed || label || rowsToWrite(this.#entities) > 0) await this.#write(previewed);
+      return await this.#finished(undefined);
     } catch (error) {
       const written =
         sum(this.#entities, ({ created, updated }) => created + updated) + (this.#files?.result().copied ?? 0);
@@ -82,6 +92,17 @@ class RecordsJob {
     this.#announce(plan);
   }
 
+  /** Objects are noted before they are copied, so that no kill leaves one unknown, and no undo takes one that we found. */
+  async #claimFiles(label: string, files: FileCopier): Promise<void> {
+    const { target, signal } = this.#context;
+    await withDatabases([target, target], signal, async ([to, lock]) => {
+      await takeTurn(lock, this.#context);
+      await files.lookAgain();
+      const recorder = await LabelRecorder.open(to, await to.reading(() => to.readCatalog()), label);
+      await recorder.claimFiles(files.objects());
+    });
+  }
+
   async #write(previewed: boolean): Promise<void> {
     const { source, target, signal } = this.#context;
     await withDatabases([source, target, target], signal, async ([from, to, lock]) => {
@@ -97,13 +118,21 @@ class RecordsJob {
             `The data changed after the plan was shown: it had ${counted(shown, 'row')} to write, and now has ${rows}.`,
           );
         }
+        const { label, batchSize = DEFAULT_BATCH_SIZE, verify } = this.#request;
+        const { catalog } = plan.workspace.target;
         await this.#files?.plan(plan.workspace.uris);
+        const recorder = label ? await LabelRecorder.open(to, catalog, label) : undefined;
         await this.#files?.copy();
+        await recorder?.claimFiles(this.#files?.objects() ?? []);
+        await forgetStaleClaims(to, catalog, plan.sets);
+        await recorder?.claimRows(plan.sets, this.#context.source.label);
 
-        const writer = new RecordWriter(plan, this.#context, lock, this.#request.batchSize ?? DEFAULT_BATCH_SIZE);
+        const writer = new RecordWriter(plan, this.#context, lock, batchSize, recorder);
         await writer.run();
         this.#note(plan, writer);
         if (writer.fatal) throw writer.fatal;
+        const finished = plan.sets.filter((set) => !writer.outcomes.get(set)?.error);
+        if (verify) this.#verification = await verifyRecords(plan.workspace, finished);
       });
     });
   }
@@ -116,6 +145,7 @@ class RecordsJob {
     this.#entities = plan.sets.map((set) => entityResult(set, writer?.outcomes.get(set), this.#request.verbose));
     this.#warnings = [...plan.workspace.warnings];
     this.#roots = plan.roots;
+    this.#masked = plan.masked;
   }
 
   #announce({ sets }: RecordsPlan): void {
@@ -140,12 +170,22 @@ class RecordsJob {
       durationMs: Math.round(performance.now() - this.#started),
       entities: this.#entities,
       files: this.#files?.result() ?? { referenced: 0, alreadyInTarget: 0, toCopy: 0, copied: 0, failed: [] },
+      ...maskedPart(this.#masked),
+      ...(this.#request.label && { label: this.#request.label }),
       warnings: [...this.#context.warnings, ...this.#warnings, ...(this.#files?.warnings() ?? [])],
       ...(idsNotFound && { idsNotFound }),
     };
   }
 
-  #finished(fatal: string | undefined): RecordsResult {
+  async #finished(fatal: string | undefined): Promise<RecordsResult> {
+    const verifies = this.#request.verify && !fatal;
+    const files = verifies ? await this.#files?.verify() : undefined;
+    const equal = this.#verification.equal && !files?.failed.length;
+    const verification = verifies ? { ...this.#verification, equal, ...(files && { files }) } : undefined;
+    return withVerification(this.#withErrors(fatal), verification);
+  }
+
+  #withErrors(fatal: string | undefined): RecordsResult {
     const result = this.#result();
     const failedFiles = this.#request.strictFiles ? result.files.failed.length : 0;
     const errors = fatal

@@ -1,10 +1,10 @@
 import type { Column } from '../../dialects/catalog.ts';
 import { groupBy } from '../../support/collections.ts';
 import { present } from '../../support/errors.ts';
-import { canonical } from '../../values/compare.ts';
+import { canonicalRow } from '../../values/compare.ts';
 import type { Row } from '../../values/types.ts';
 import { rowsWithKeys } from '../look-up.ts';
-import { keyOf } from './mentions.ts';
+import { keyOf } from '../model/mentions.ts';
 import type { RecordSet } from './record-set.ts';
 import { repointer } from './rewrite.ts';
 import type { Workspace } from './workspace.ts';
@@ -16,10 +16,8 @@ export async function matchByContent(workspace: Workspace, set: RecordSet, index
   const table = set.targetTable;
   workspace.checkReadable(workspace.target, table, columns);
 
+  const content = (row: Row) => canonicalRow(columns, row);
   // An earlier run may have copied the row with its files or without them.
-  const content = (row: Row) => {
-    return JSON.stringify(row.map((cell, at) => cell && canonical(present(columns[at]).type, cell)));
-  };
   const relocate = repointer(workspace, set, sources, true, []);
   const relocated = (row: Row) => {
     relocate?.(row);

@@ -5,8 +5,8 @@ import { sameValue } from '../../values/compare.ts';
 import type { Row } from '../../values/types.ts';
 import { describeKey } from '../column-pair.ts';
 import { lookUp } from '../look-up.ts';
+import { keyOf } from '../model/mentions.ts';
 import { assignFreshIds } from './fresh-ids.ts';
-import { keyOf } from './mentions.ts';
 import type { RecordSet } from './record-set.ts';
 import type { Workspace } from './workspace.ts';
 
@@ -31,9 +31,9 @@ export async function matchByNaturalKey(
   const taken = new Set<string>();
   for await (const found of workspace.findInTarget(set, indexes, match, columns)) {
     for (const [index, row] of found) {
-      if (set.actions[index]) throw ambiguous(set, index, workspace.target.database.label);
+      if (set.actions[index]) throw ambiguous(set, index, workspace.target.label);
       // The target may take for equal what the source tells apart, as when it ignores case.
-      if (taken.has(keyOf(row))) throw ambiguous(set, index, workspace.source.database.label);
+      if (taken.has(keyOf(row))) throw ambiguous(set, index, workspace.source.label);
       taken.add(keyOf(row));
       adopt(index, row);
     }
@@ -85,10 +85,10 @@ async function refuseDuplicatesInSource(
     columns.length > 0 && columns.every((column) => match.includes(column) && (!column.nullable || match.length === 1));
   if ([table.primaryKey, ...table.uniqueKeys].some(isUnique)) return;
 
-  const { database } = workspace.source;
+  const { rows, label } = workspace.source;
   const valuesOf = (index: number) => set.sourceValues(index, match);
   const seen = new Set<number>();
-  for await (const found of lookUp(database, {
+  for await (const found of lookUp(rows, {
     table,
     columns: match,
     by: match,
@@ -97,7 +97,7 @@ async function refuseDuplicatesInSource(
     nullsMatch: true,
   })) {
     for (const [index] of found) {
-      if (seen.has(index)) throw ambiguous(set, index, database.label);
+      if (seen.has(index)) throw ambiguous(set, index, label);
       seen.add(index);
     }
   }

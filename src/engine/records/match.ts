@@ -1,10 +1,10 @@
 import type { Column } from '../../dialects/catalog.ts';
 import { present, RefusedError } from '../../support/errors.ts';
 import type { Row } from '../../values/types.ts';
+import type { Reference } from '../model/entities.ts';
+import { referenceReader } from '../model/mentions.ts';
 import { matchByContent } from './match-content.ts';
 import { matchByKey, matchByNaturalKey } from './match-keys.ts';
-import { referenceReader } from './mentions.ts';
-import type { Reference } from './model.ts';
 import type { RecordSet } from './record-set.ts';
 import { convertCell, repointer } from './rewrite.ts';
 import type { Workspace } from './workspace.ts';

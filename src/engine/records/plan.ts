@@ -2,14 +2,19 @@ import type { Database } from '../../dialects/database.ts';
 import { ConfigError, RefusedError, RequestError } from '../../support/errors.ts';
 import type { JobContext } from '../context.ts';
 import type { Relocate } from '../files/buckets.ts';
+import { Ledger } from '../labels/ledger.ts';
+import { MaskedSource } from '../masking/masked-source.ts';
+import { Masks } from '../masking/masks.ts';
+import { reviewMasks } from '../masking/review.ts';
+import { buildEntities, type Entity, findEntity } from '../model/entities.ts';
 import type { RecordsRequest } from '../request.ts';
+import type { MaskedField } from '../result.ts';
 import { checkWrites, isSameTable, refuseOversized, sameTablesError } from './checks.ts';
 import { columnsToClear } from './clear.ts';
 import { handleDangling, heldBackMessage } from './dangling.ts';
 import { freshIdWarning } from './fresh-ids.ts';
 import { type LoadStep, loadOrder } from './load-order.ts';
 import { matchRows } from './match.ts';
-import { buildEntities, type Entity, findEntity } from './model.ts';
 import type { RecordSet } from './record-set.ts';
 import { asFilterError, type RootChoice, rootQuery } from './roots.ts';
 import { findUpdates } from './updates.ts';
@@ -22,6 +27,7 @@ export interface RecordsPlan {
   /** In creation order. */
   sets: RecordSet[];
   roots: RootChoice;
+  masked: MaskedField[];
 }
 
 export interface PlanInput {
@@ -40,9 +46,11 @@ export async function planRecords(input: PlanInput): Promise<RecordsPlan> {
   const [sourceCatalog, targetCatalog] = await Promise.all([source.readCatalog(), target.readCatalog()]);
   const entities = buildEntities(sourceCatalog, model);
   const root = rootEntity(entities, request.entity, model?.root);
+  const masks = new Masks(context, sourceCatalog, targetCatalog);
   const workspace = new Workspace({
-    source: { database: source, catalog: sourceCatalog },
-    target: { database: target, catalog: targetCatalog },
+    source: { label: source.label, catalog: sourceCatalog, rows: new MaskedSource(source, masks, true) },
+    target: { label: target.label, catalog: targetCatalog, database: target },
+    masks,
     entities,
     toClear: columnsToClear(entities, request),
     relocate: input.relocate,
@@ -60,6 +68,13 @@ export async function planRecords(input: PlanInput): Promise<RecordsPlan> {
   const problems = sets.flatMap((set) => set.fit.problems);
   if (problems.length > 0) throw new RefusedError(problems);
 
+  const leaving = sets.map(({ entity, fit }) => ({
+    table: entity.table,
+    columns: fit.copied.map((pair) => pair.source),
+  }));
+  const { masked, warnings } = await reviewMasks(masks, source, leaving);
+  if (request.label !== undefined) await Ledger.checkUsable(target, targetCatalog);
+
   await matchRows(workspace, sets);
   await handleDangling(workspace, sets);
   for (const set of sets) {
@@ -70,8 +85,8 @@ export async function planRecords(input: PlanInput): Promise<RecordsPlan> {
     if (sameDatabase && isSameTable(set) && set.count('create', 'update') > 0) throw sameTablesError(workspace, set);
   }
   await checkWrites(workspace, sets);
-  for (const warning of warningsOf(sets, request)) workspace.warnings.add(warning);
-  return { workspace, steps, sets, roots };
+  for (const warning of [...warningsOf(sets, request), ...warnings]) workspace.warnings.add(warning);
+  return { workspace, steps, sets, roots, masked };
 }
 
 function rootEntity(
@@ -89,14 +104,19 @@ async function selectRows(
   root: Entity,
   { request, context, earlier }: PlanInput,
 ): Promise<RootChoice> {
-  const { query, idsNotFound } = await rootQuery(workspace, root, request, context.project, earlier);
+  const { query, idsNotFound } = await rootQuery(workspace, root, request, context, earlier);
   const walk = new Walk(workspace);
   await walk.takeRoots(root, query).catch((error: unknown) => {
     throw asFilterError(error, request);
   });
   const set = workspace.setOf(root);
   if (set.size === 0) workspace.warnings.add(`No row of ${root.name} was selected.`);
-  const keys = set.keyless ? undefined : set.indexes().map((index) => set.sourceValues(index, root.key));
+  const keys = set.keyless
+    ? undefined
+    : workspace.source.rows.real(
+        root.key,
+        set.indexes().map((index) => set.sourceValues(index, root.key)),
+      );
   if (request.job === 'transfer') await walk.takeDescendants();
   await walk.takeAncestors();
   return { keys, idsNotFound };

@@ -1,13 +1,14 @@
 import type { Column, Table } from '../../dialects/catalog.ts';
 import { unique } from '../../support/collections.ts';
 import { present } from '../../support/errors.ts';
+import { detached } from '../../values/row-block.ts';
 import type { Cell, Row } from '../../values/types.ts';
 import { describeKey } from '../column-pair.ts';
+import { columnsOf, type Entity, type Reference } from '../model/entities.ts';
+import type { Field } from '../model/field.ts';
+import { keyOf } from '../model/mentions.ts';
 import type { RecordDetail } from '../result.ts';
-import type { Field } from './field.ts';
 import type { Fit } from './fit.ts';
-import { keyOf } from './mentions.ts';
-import { columnsOf, type Entity, type Reference } from './model.ts';
 
 /** A link's value when the parent has not been looked for yet, and when it was not found. */
 export const UNRESOLVED = -2;
@@ -155,9 +156,4 @@ export class RecordSet {
     const tuples = indexes.map((index) => this.sourceValues(index, columns)).filter((tuple) => !tuple.includes(null));
     return [...new Map(tuples.map((tuple) => [keyOf(tuple), tuple])).values()];
   }
-}
-
-/** A cell is a slice of everything that arrived with it, and keeping the slice would keep all of that in memory. */
-export function detached(text: string): string {
-  return ` ${text}`.slice(1);
 }

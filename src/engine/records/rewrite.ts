@@ -5,9 +5,9 @@ import { UnfitValueError } from '../../values/convert/conversion.ts';
 import { applyEdits, type Edit } from '../../values/json-text.ts';
 import type { Cell, Row } from '../../values/types.ts';
 import { type ColumnPair, unfitMessage } from '../column-pair.ts';
-import type { Field } from './field.ts';
-import { fileReader, type Mention, type MentionReader, mentionEdit, referenceReader } from './mentions.ts';
-import { columnsOf, type Reference } from './model.ts';
+import { columnsOf, type Reference } from '../model/entities.ts';
+import type { Field } from '../model/field.ts';
+import { fileReader, type Mention, type MentionReader, mentionEdit, referenceReader } from '../model/mentions.ts';
 import type { RecordSet } from './record-set.ts';
 import type { Workspace } from './workspace.ts';
 

@@ -1,23 +1,28 @@
 import { resolve } from 'node:path';
 import type { Project } from '../../config/project.ts';
-import type { Column } from '../../dialects/catalog.ts';
+import type { Column, Table } from '../../dialects/catalog.ts';
 import { DatabaseError, type RowQuery } from '../../dialects/database.ts';
-import { RequestError } from '../../support/errors.ts';
+import { ForbiddenError, RequestError } from '../../support/errors.ts';
 import { counted, namesOf, sample } from '../../support/names.ts';
+import { detached } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
+import type { JobContext } from '../context.ts';
 import { lookUp } from '../look-up.ts';
+import type { Masks } from '../masking/masks.ts';
+import type { Entity } from '../model/entities.ts';
+import type { Field } from '../model/field.ts';
+import { fieldName, plainField } from '../model/field.ts';
+import { keyOf } from '../model/mentions.ts';
 import type { RecordsRequest } from '../request.ts';
 import { parseFilter, parseOrdering } from './filters.ts';
-import { keyOf } from './mentions.ts';
-import type { Entity } from './model.ts';
-import { detached } from './record-set.ts';
 import type { Workspace } from './workspace.ts';
 
 export type RootQuery = Pick<RowQuery, 'keys' | 'conditions' | 'order' | 'limit'>;
 
 /** Which root rows a plan took. A second plan takes the same ones, whatever the source has gained since. */
 export interface RootChoice {
-  keys: Row[] | undefined;
+  /** Real values, even where the key is masked. */
+  keys: readonly Row[] | undefined;
   idsNotFound: string[] | undefined;
 }
 
@@ -26,11 +31,15 @@ export async function rootQuery(
   workspace: Workspace,
   root: Entity,
   request: RecordsRequest,
-  project: Project,
+  { project, remote }: JobContext,
   earlier: RootChoice | undefined,
 ): Promise<{ query: RootQuery; idsNotFound: string[] | undefined }> {
   const conditions = (request.filter ?? []).map((text) => parseFilter(root.table, text));
   const order = request.orderBy ? [parseOrdering(root.table, request.orderBy)] : [];
+  if (remote) {
+    const byIds = request.ids ? root.key.map(plainField) : [];
+    refuseProbing(workspace.masks, root.table, { filter: conditions, orderBy: order, ids: byIds });
+  }
   const named = [...root.key, ...[...conditions, ...order].map(({ column }) => column)];
   workspace.checkReadable(workspace.source, root.table, named);
   if (request.limit !== undefined || request.verbose) {
@@ -45,6 +54,25 @@ export async function rootQuery(
   }
   const query = { conditions, order, limit: request.limit, keys: keys && { columns: root.key, tuples: keys } };
   return { query, idsNotFound };
+}
+
+/** Which rows come back would tell the caller what the mask hides. */
+function refuseProbing(
+  masks: Masks,
+  table: Table,
+  uses: Record<string, readonly Pick<Field, 'column' | 'path'>[]>,
+): void {
+  for (const [field, places] of Object.entries(uses)) {
+    const masked = places.find(
+      (place) => masks.touches(place) || (place.column.generated && masks.changes(table.columns)),
+    );
+    if (!masked) continue;
+    const why = masks.touches(masked) ? 'is masked' : 'may be computed from a masked column';
+    throw new ForbiddenError(
+      `${fieldName(table, masked)} ${why}, so remote callers cannot select or order by it.`,
+      field,
+    );
+  }
 }
 
 /** The server is the judge of whether a filter's value suits its column. */
@@ -82,12 +110,15 @@ async function findIds(
   const missing = new Set(ids);
   const found = new Map<string, Row>();
   const lookup = { table, columns: key, by: key, items: ids, valuesOf: (id: string[]) => id, loose: true };
-  for await (const entries of lookUp(workspace.source.database, lookup)) {
+  for await (const entries of lookUp(workspace.source.rows.byRealKeys, lookup)) {
     for (const [id, row] of entries) {
       missing.delete(id);
       const values = row.map((cell) => cell && detached(cell));
       found.set(keyOf(values), values);
     }
   }
-  return { keys: [...found.values()], idsNotFound: [...new Set([...missing].map((id) => id.join(',')))] };
+  return {
+    keys: workspace.source.rows.real(key, [...found.values()]),
+    idsNotFound: [...new Set([...missing].map((id) => id.join(',')))],
+  };
 }

@@ -4,11 +4,12 @@ import { chunks, unique } from '../../support/collections.ts';
 import { dependencyOrder } from '../../support/dependency-order.ts';
 import { present } from '../../support/errors.ts';
 import { asKey } from '../../values/compare.ts';
+import { detached } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import { KEYS_PER_QUERY, lookUp, rowsWithKeys } from '../look-up.ts';
-import { fileReader, referenceReader, valuesOfKey } from './mentions.ts';
-import { columnsOf, type Entity, type Reference } from './model.ts';
-import { DANGLING, detached, type RecordSet, UNRESOLVED } from './record-set.ts';
+import { columnsOf, type Entity, type Reference } from '../model/entities.ts';
+import { fileReader, referenceReader, valuesOfKey } from '../model/mentions.ts';
+import { DANGLING, type RecordSet, UNRESOLVED } from './record-set.ts';
 import type { RootQuery } from './roots.ts';
 import type { Workspace } from './workspace.ts';
 
@@ -40,7 +41,7 @@ export class Walk {
 
   async takeRoots(root: Entity, query: RootQuery): Promise<void> {
     const intake = this.#intake(root);
-    for await (const block of this.#workspace.source.database.select({ ...intake.query, ...query })) {
+    for await (const block of this.#workspace.source.rows.byRealKeys.select({ ...intake.query, ...query })) {
       for (const row of block.rows()) intake.add(row);
     }
     const set = this.#workspace.setOf(root);
@@ -81,9 +82,10 @@ export class Walk {
 
   async #takeChildren(reference: Reference, parent: RecordSet, parents: readonly number[]): Promise<void> {
     const { child, fields, parentColumns, when, loose } = reference;
-    const { database } = this.#workspace.source;
+    const { rows } = this.#workspace.source;
     this.#workspace.checkReadable(this.#workspace.source, parent.entity.table, parentColumns);
     const tuples = parent.distinctValues(parents, parentColumns);
+    const realTuples = rows.real(parentColumns, tuples);
     const { format, column, path } = present(fields[0]);
 
     if (format === 'plain') {
@@ -91,7 +93,12 @@ export class Walk {
       const read = referenceReader(reference, query.columns);
       const by = fields.map((field) => field.column);
       const follow = this.#isDeepChain(reference) ? parentColumns : undefined;
-      for await (const block of rowsWithKeys(database, query, { columns: by, tuples, loose, follow })) {
+      for await (const block of rowsWithKeys(rows.byRealKeys, query, {
+        columns: by,
+        tuples: realTuples,
+        loose,
+        follow,
+      })) {
         for (const row of block.rows()) if (!when || read(row).length > 0) add(row);
       }
       return;
@@ -101,13 +108,16 @@ export class Walk {
     const { type } = present(parentColumns[0]);
     const spelled = (value: string) => asKey(type, value) ?? value;
     const wanted = new Set(tuples.map(([value]) => spelled(present(value))));
-    for (const values of chunks([...wanted], KEYS_PER_QUERY)) {
+    for (const values of chunks(
+      realTuples.map(([value]) => spelled(present(value))),
+      KEYS_PER_QUERY,
+    )) {
       const { query, add } = this.#intake(child, columnsOf(reference));
       const read = referenceReader(reference, query.columns);
       const conditions: Condition[] = [
         { operator: 'may-hold', column, path, values, ignoreCase: type.kind === 'uuid' },
       ];
-      for await (const block of database.select({ ...query, conditions })) {
+      for await (const block of rows.select({ ...query, conditions })) {
         for (const row of block.rows()) if (read(row).some(({ key }) => wanted.has(spelled(key)))) add(row);
       }
     }
@@ -118,7 +128,7 @@ export class Walk {
     const links = present(this.#workspace.setOf(child).links.get(reference));
     const parents = this.#workspace.setOf(parent);
     const pointsAtKey = by.length === parent.key.length && by.every((column, at) => column === parent.key[at]);
-    const { database } = this.#workspace.source;
+    const { rows } = this.#workspace.source;
     const valuesOf = (key: string) => valuesOfKey(key, by.length);
     const unknown = pointsAtKey ? keys.filter((key) => parents.indexOf(key) === undefined) : [];
     if (unknown.length > 0 && this.#isDeepChain(reference)) {
@@ -128,14 +138,14 @@ export class Walk {
         tuples: unknown.map(valuesOf),
         follow: reference.fields.map(({ column }) => column),
       };
-      for await (const block of rowsWithKeys(database, query, chain)) for (const row of block.rows()) add(row);
+      for await (const block of rowsWithKeys(rows, query, chain)) for (const row of block.rows()) add(row);
     }
     for (const key of keys) links.set(key, (pointsAtKey ? parents.indexOf(key) : undefined) ?? DANGLING);
     const items = keys.filter((key) => links.get(key) === DANGLING);
     if (items.length === 0) return;
 
     const { query, add } = this.#intake(parent, by);
-    for await (const found of lookUp(database, { ...query, by, items, valuesOf, loose })) {
+    for await (const found of lookUp(rows, { ...query, by, items, valuesOf, loose })) {
       for (const [key, row] of found) links.set(key, add(row));
     }
   }

@@ -4,20 +4,23 @@ import { RefusedError } from '../../support/errors.ts';
 import type { Row } from '../../values/types.ts';
 import type { Relocate } from '../files/buckets.ts';
 import { isEmpty, lookUp } from '../look-up.ts';
+import type { MaskedSource } from '../masking/masked-source.ts';
+import type { Masks } from '../masking/masks.ts';
+import type { Entity } from '../model/entities.ts';
 import { type Pairing, pairTables } from '../pairing.ts';
 import { lacksPrivilege, rowSecurityWarning } from '../privileges.ts';
 import { fitEntity } from './fit.ts';
-import type { Entity } from './model.ts';
 import { RecordSet } from './record-set.ts';
 
-export interface Side {
-  database: Database;
+interface Side {
+  label: string;
   catalog: Catalog;
 }
 
 export interface WorkspaceOptions {
-  source: Side;
-  target: Side;
+  source: Side & { rows: MaskedSource };
+  target: Side & { database: Database };
+  masks: Masks;
   entities: readonly Entity[];
   toClear: ReadonlySet<Column>;
   relocate: Relocate;
@@ -27,8 +30,9 @@ export interface WorkspaceOptions {
 
 /** What the steps of planning share, and what writing then works from. */
 export class Workspace {
-  readonly source: Side;
-  readonly target: Side;
+  readonly source: WorkspaceOptions['source'];
+  readonly target: WorkspaceOptions['target'];
+  readonly masks: Masks;
   readonly entities: readonly Entity[];
   readonly relocate: Relocate;
   readonly copyFiles: boolean;
@@ -42,6 +46,7 @@ export class Workspace {
   constructor(options: WorkspaceOptions) {
     this.source = options.source;
     this.target = options.target;
+    this.masks = options.masks;
     this.entities = options.entities;
     this.relocate = options.relocate;
     this.copyFiles = options.copyFiles;
@@ -67,11 +72,10 @@ export class Workspace {
   }
 
   /** Refuses if the role may not read the columns, and warns if it may not see every row. */
-  checkReadable({ database, catalog }: Side, table: Table, columns: readonly Column[]): void {
+  checkReadable({ label, catalog }: Side, table: Table, columns: readonly Column[]): void {
     const denied = columns.filter((column) => !column.canRead);
-    if (denied.length > 0)
-      throw new RefusedError(lacksPrivilege(catalog.role, database.label, 'SELECT', table, denied));
-    if (table.rowSecurity) this.warnings.add(rowSecurityWarning(catalog.role, database.label, table));
+    if (denied.length > 0) throw new RefusedError(lacksPrivilege(catalog.role, label, 'SELECT', table, denied));
+    if (table.rowSecurity) this.warnings.add(rowSecurityWarning(catalog.role, label, table));
   }
 
   /** Reads more of rows that the plan holds. The rows come with their indexes, in any order. */
@@ -86,7 +90,7 @@ export class Workspace {
     }
     const { table, key } = set.entity;
     const valuesOf = (index: number) => set.sourceValues(index, key);
-    yield* lookUp(this.source.database, { table, columns, by: key, items: indexes, valuesOf });
+    yield* lookUp(this.source.rows, { table, columns, by: key, items: indexes, valuesOf });
   }
 
   /** Looks in the target for rows of the plan. `by` and `columns` are the source's columns. */

@@ -5,6 +5,7 @@ import { messageOf, present } from '../../support/errors.ts';
 import { RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { JobContext } from '../context.ts';
+import type { LabelRecorder } from '../labels/recorder.ts';
 import { stuckSequenceWarning } from '../sequence-tracker.ts';
 import { WriterPool } from '../writer-pool.ts';
 import { type Batch, batchOf, explainRefusal, Insertion, type RecordLoad } from './insertion.ts';
@@ -35,10 +36,18 @@ export class RecordWriter {
   readonly #pool: WriterPool;
   readonly #lock: Database;
   readonly #batchSize: number;
+  readonly #recorder: LabelRecorder | undefined;
   readonly #total: number;
   #done = 0;
 
-  constructor(plan: RecordsPlan, context: JobContext, lock: Database, batchSize: number) {
+  constructor(
+    plan: RecordsPlan,
+    context: JobContext,
+    lock: Database,
+    batchSize: number,
+    recorder: LabelRecorder | undefined,
+  ) {
+    this.#recorder = recorder;
     this.#plan = plan;
     this.#context = context;
     this.#target = plan.workspace.target.database;
@@ -148,6 +157,12 @@ export class RecordWriter {
       for (const { table, sequences } of loads) {
         for (const column of await sequences.advance(target)) warnings.add(stuckSequenceWarning(table, column));
       }
+      for (const { set, sent } of loads)
+        await this.#recorder?.created(
+          target,
+          set,
+          sent.flatMap((batch) => batch.indexes()),
+        );
       return stored;
     }).catch((error: unknown) => {
       throw only ? explainRefusal(only, error) : error;

@@ -3,20 +3,26 @@ import { RefusedError } from '../../support/errors.ts';
 import { sample } from '../../support/names.ts';
 import { lacksPrivilege, readOnlyTarget, rowSecurityWarning } from '../privileges.ts';
 import { displaces, type Move } from './move.ts';
+import type { PairedTables } from './pair-moves.ts';
 import type { TablesPlan } from './plan.ts';
 
 type Labels = Record<'source' | 'target', string>;
 
-/** `reading` covers what planning itself needs. `writing` needs the tables measured. */
-export function checkMoves(plan: TablesPlan, labels: Labels, stage: 'reading' | 'writing'): void {
-  const problems = plan.moves.flatMap((move) => [
-    ...(stage === 'reading' ? readProblems : writeProblems)(plan, labels, move),
-  ]);
-  if (stage === 'writing' && plan.target.readOnly) problems.unshift(readOnlyTarget(labels.target));
+type Readable = Pick<PairedTables, 'source' | 'target' | 'moves' | 'warnings'>;
+
+export function checkReadable(plan: Readable, labels: Labels): void {
+  const problems = plan.moves.flatMap((move) => [...readProblems(plan, labels, move)]);
   if (problems.length > 0) throw new RefusedError(problems);
 }
 
-function* readProblems(plan: TablesPlan, labels: Labels, move: Move): Generator<string> {
+/** It needs the tables measured. */
+export function checkWritable(plan: TablesPlan, label: string): void {
+  const problems = plan.moves.flatMap((move) => [...writeProblems(plan, label, move)]);
+  if (plan.target.readOnly) problems.unshift(readOnlyTarget(label));
+  if (problems.length > 0) throw new RefusedError(problems);
+}
+
+function* readProblems(plan: Readable, labels: Labels, move: Move): Generator<string> {
   for (const side of ['source', 'target'] as const) {
     const { role } = plan[side];
     const denied = move.pairs.map((pair) => pair[side]).filter(({ canRead }) => !canRead);
@@ -25,11 +31,11 @@ function* readProblems(plan: TablesPlan, labels: Labels, move: Move): Generator<
   }
 }
 
-function* writeProblems(plan: TablesPlan, labels: Labels, move: Move): Generator<string> {
+function* writeProblems(plan: TablesPlan, label: string, move: Move): Generator<string> {
   const { request } = plan;
   const { target, columns, key, targetIsEmpty } = move;
   const lacks = (privilege: string, denied: readonly Column[]) =>
-    lacksPrivilege(plan.target.role, labels.target, privilege, target, denied);
+    lacksPrivilege(plan.target.role, label, privilege, target, denied);
   if (move.rows > 0) {
     yield* move.createProblems;
     const denied = columns.filter(({ canInsert }) => !canInsert);

@@ -6,6 +6,7 @@ import { type Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import { type ColumnPair, columnPair, describeKey, unfitMessage } from '../column-pair.ts';
 import { rowsWithKeys } from '../look-up.ts';
+import { MaskedSource } from '../masking/masked-source.ts';
 import type { Move } from './move.ts';
 import type { TablesPlan } from './plan.ts';
 import type { Renumber } from './renumber.ts';
@@ -45,7 +46,8 @@ export class Feed {
     const { plan, renumber } = this.#options;
     const same = ({ source, target }: ColumnPair) =>
       source.type.kind === target.type.kind && ['integer', 'uuid', 'text'].includes(source.type.kind);
-    return !plan.sameServer && !renumber && this.#pairs(this.move.key).every(same);
+    const pairs = this.#pairs(this.move.key);
+    return !plan.sameServer && !renumber && pairs.every(same) && !plan.masks.changes(pairs.map((pair) => pair.source));
   }
 
   /** Runs `write` with a load of the rows. If a row is refused, the error names it. */
@@ -76,12 +78,13 @@ export class Feed {
     { keys, keep }: Pass,
     report: boolean,
   ): AsyncGenerator<RowBlock> {
-    const { renumber, onProgress } = this.#options;
+    const { plan, renumber, onProgress } = this.#options;
+    const source = new MaskedSource(database, plan.masks);
     const query = { table: this.move.source, columns: pairs.map((pair) => pair.source) };
     const keyColumns = this.#pairs(this.move.key).map((pair) => pair.source);
     const blocks: Blocks = keys
-      ? rowsWithKeys(database, query, { columns: keyColumns, tuples: keys })
-      : database.select(query);
+      ? rowsWithKeys(source, query, { columns: keyColumns, tuples: keys })
+      : source.select(query);
     const translate = renumber || keep || pairs.some((pair) => pair.convert) ? this.#translator(pairs) : undefined;
     let seen = 0;
     for await (const block of blocks) {

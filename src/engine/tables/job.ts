@@ -1,10 +1,15 @@
 import type { Database } from '../../dialects/database.ts';
 import { sum, unique } from '../../support/collections.ts';
-import { present } from '../../support/errors.ts';
+import { messageOf, present } from '../../support/errors.ts';
 import { confirmOrRefuse, takeTurn, withDatabases, withSpareDatabases } from '../connections.ts';
 import type { JobContext } from '../context.ts';
+import { Ledger } from '../labels/ledger.ts';
+import { MaskedSource } from '../masking/masked-source.ts';
+import { maskedPart } from '../masking/review.ts';
 import type { TablesRequest } from '../request.ts';
-import type { TableResult, TablesPlanResult, TablesResult } from '../result.ts';
+import type { TableResult, TablesPlanResult, TablesResult, Verification } from '../result.ts';
+import { prepareVerification } from '../verify/tables.ts';
+import { withVerification } from '../verify/verification.ts';
 import { planTables, type TablesPlan } from './plan.ts';
 import { planRenumbering } from './renumber.ts';
 import { TablesRun } from './run.ts';
@@ -37,8 +42,9 @@ export async function runTablesJob(
     await takeTurn(lock, context);
     const plan = await makePlan(from, to);
     if (!previewed) announce(plan);
-    const tables = await load(plan, context, { from, to, lock });
-    return runResult(plan, context, tables, Math.round(performance.now() - started));
+    const { tables, verification } = await load(plan, context, { from, to, lock });
+    if (request.truncate) await forgetEmptied(plan, tables, to);
+    return withVerification(runResult(plan, context, tables, Math.round(performance.now() - started)), verification);
   });
 }
 
@@ -46,7 +52,7 @@ async function load(
   plan: TablesPlan,
   context: JobContext,
   { from, to, lock }: Record<'from' | 'to' | 'lock', Database>,
-): Promise<TableResult[]> {
+): Promise<{ tables: TableResult[]; verification: Verification | undefined }> {
   const { request, moves, units, sameServer } = plan;
   const oneTransaction = request.atomic || sameServer;
   const worthIt = !oneTransaction && to.writesInParallel && sum(moves, (move) => move.rows) >= PARALLEL_ROWS;
@@ -60,18 +66,37 @@ async function load(
         withSpareDatabases(context.target, Math.min(lanes, readers.length) - 1, context.signal, async (writers) => {
           const { model } = context.project.config;
           const renumberers = request.noIdentity
-            ? await to.reading(() => planRenumbering(plan, model, from, to))
+            ? await to.reading(() => planRenumbering(plan, model, new MaskedSource(from, plan.masks), to))
             : new Map();
+          const verify = request.verify ? await prepareVerification(plan, from, to, renumberers) : undefined;
           const run = new TablesRun(plan, context, lock, renumberers);
           const all = [to, ...writers].map((target, at) => ({ target, reader: present(readers[at]) }));
           await (oneTransaction ? run.inOneTransaction(present(all[0]), request.atomic ?? false) : run.inParallel(all));
-          return [...run.results.values()];
+          const loaded = moves.filter((move) => run.results.get(move)?.status === 'success');
+          return { tables: [...run.results.values()], verification: await verify?.(loaded) };
         }),
     ),
   );
 }
 
-function planResult({ moves, sameServer, warnings }: TablesPlan, context: JobContext): TablesPlanResult {
+/** The rows that labels stood for are gone, and undo must not take the new ones for them. */
+async function forgetEmptied(
+  { target, moves, warnings }: TablesPlan,
+  tables: readonly TableResult[],
+  to: Database,
+): Promise<void> {
+  if (target.ownTables.length === 0) return;
+  const emptied = moves.filter((_, at) => tables[at]?.status === 'success').map((move) => move.target);
+  try {
+    await to.writing(async () => (await Ledger.find(to, target))?.forgetTables(to, emptied));
+  } catch (error) {
+    warnings.add(
+      `Labels still stand for rows of the emptied tables, so undo could delete new ones: ${messageOf(error)}`,
+    );
+  }
+}
+
+function planResult({ moves, sameServer, masked, warnings }: TablesPlan, context: JobContext): TablesPlanResult {
   const nameOf = new Map(moves.flatMap(({ source, target }) => [source, target].map((table) => [table, source.name])));
   return {
     success: true,
@@ -92,6 +117,7 @@ function planResult({ moves, sameServer, warnings }: TablesPlan, context: JobCon
         ),
       ),
     })),
+    ...maskedPart(masked),
     warnings: [...context.warnings, ...warnings],
   };
 }
@@ -115,6 +141,7 @@ function runResult(plan: TablesPlan, context: JobContext, tables: TableResult[],
     tables,
     totalRows,
     durationMs,
+    ...maskedPart(plan.masked),
     warnings: [...context.warnings, ...plan.warnings],
     ...(failed.length > 0 && { error: causes.join('\n') }),
   };

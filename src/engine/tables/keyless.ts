@@ -1,7 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Database } from '../../dialects/database.ts';
-import { present } from '../../support/errors.ts';
-import { canonical } from '../../values/compare.ts';
+import { canonicalRow } from '../../values/compare.ts';
 import type { Row } from '../../values/types.ts';
 import type { Move } from './move.ts';
 
@@ -10,8 +9,7 @@ import type { Move } from './move.ts';
  * each row that it is true of. It holds a digest of every distinct row of the target.
  */
 export async function rowsOfTarget(target: Database, { target: table, columns }: Move): Promise<(row: Row) => boolean> {
-  const digestOf = (row: Row) =>
-    hash('sha1', JSON.stringify(row.map((cell, at) => cell && canonical(present(columns[at]).type, cell))), 'base64');
+  const digestOf = (row: Row) => hash('sha1', canonicalRow(columns, row), 'base64');
   const counts = new Map<string, number>();
   for await (const block of target.select({ table, columns })) {
     for (const digest of block.rows().map(digestOf)) counts.set(digest, (counts.get(digest) ?? 0) + 1);

@@ -1,13 +1,15 @@
 import type { ModelConfig } from '../../config/schema.ts';
 import type { Column } from '../../dialects/catalog.ts';
-import type { Database } from '../../dialects/database.ts';
+import type { Database, RowSource } from '../../dialects/database.ts';
 import { present, RefusedError } from '../../support/errors.ts';
 import { asKey } from '../../values/compare.ts';
 import { applyEdits, type Edit } from '../../values/json-text.ts';
 import type { Row, TypeOfKind } from '../../values/types.ts';
-import { type Field, plainField } from '../records/field.ts';
-import { type MentionReader, mentionEdit, referenceReader } from '../records/mentions.ts';
-import { buildEntities, columnsOf, type Reference } from '../records/model.ts';
+import { buildEntities, columnsOf, type Reference } from '../model/entities.ts';
+import { type Field, plainField } from '../model/field.ts';
+import { linksAmong } from '../model/links.ts';
+import { type MentionReader, mentionEdit, referenceReader } from '../model/mentions.ts';
+import { twinsIn } from '../pairing.ts';
 import type { Move } from './move.ts';
 import type { TablesPlan } from './plan.ts';
 
@@ -76,10 +78,10 @@ const ANY_INTEGER = { kind: 'integer', min: -(2n ** 63n), max: 2n ** 63n - 1n } 
 export async function planRenumbering(
   plan: TablesPlan,
   model: ModelConfig | null | undefined,
-  source: Database,
+  source: RowSource,
   target: Database,
 ): Promise<Map<Move, Renumber>> {
-  const references = referencesAmong(plan, model);
+  const references = linksAmong(buildEntities(plan.source, model), twinsIn(plan.source, plan.target));
   const pointsAt = (column: Column) =>
     references.flatMap(({ fields, parentColumns, when }) =>
       when
@@ -132,24 +134,8 @@ export async function planRenumbering(
   return renumberers;
 }
 
-async function* rowsOf(source: Database, { source: table }: Move, column: Column): AsyncGenerator<Row[]> {
+async function* rowsOf(source: RowSource, { source: table }: Move, column: Column): AsyncGenerator<Row[]> {
   for await (const block of source.select({ table, columns: [column] })) yield block.rows();
-}
-
-type Link = Pick<Reference, 'fields' | 'parentColumns' | 'when'>;
-
-/** Those of the model and of either side's foreign keys, in the source's columns. */
-function referencesAmong({ source, moves }: TablesPlan, model: ModelConfig | null | undefined): Link[] {
-  const inSource = new Map(moves.flatMap(({ pairs }) => pairs.map((pair) => [pair.target, pair.source])));
-  const ofTarget = moves
-    .flatMap(({ target }) => target.foreignKeys)
-    .filter(({ columns, parentColumns }) => [...columns, ...parentColumns].every((column) => inSource.has(column)))
-    .map(({ columns, parentColumns }) => ({
-      fields: columns.map((column) => plainField(present(inSource.get(column)))),
-      parentColumns: parentColumns.map((column) => present(inSource.get(column))),
-      when: undefined,
-    }));
-  return [...buildEntities(source, model).flatMap((entity) => entity.references), ...ofTarget];
 }
 
 function renumberer(replacements: readonly Replacement[], layout: readonly Column[]): Renumber {

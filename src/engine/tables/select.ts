@@ -1,7 +1,7 @@
 import type { Catalog, Table } from '../../dialects/catalog.ts';
 import { RequestError } from '../../support/errors.ts';
-import { looseName, namesOf, resolveName, suggest } from '../../support/names.ts';
-import type { TablesRequest } from '../request.ts';
+import { looseName, namesOf, resolveName, suggest, wildcardTest } from '../../support/names.ts';
+import type { TableSelection } from '../request.ts';
 
 export interface Selection {
   tables: Table[];
@@ -10,7 +10,7 @@ export interface Selection {
 }
 
 /** `oneSchema`: the source is a schema and not a whole database, so "every table" stays inside it. */
-export function selectTables(catalog: Catalog, request: TablesRequest, oneSchema: boolean): Selection {
+export function selectTables(catalog: Catalog, request: TableSelection, oneSchema: boolean): Selection {
   const usual = catalog.tables.filter(
     (table) => !table.external && (!oneSchema || table.schema === catalog.defaultSchema),
   );
@@ -31,13 +31,9 @@ export function selectTables(catalog: Catalog, request: TablesRequest, oneSchema
 }
 
 function matching(tables: readonly Table[], pattern: string, toError: (message: string) => Error): Table[] {
-  const source = pattern.replace(/\*+|\?|[^\p{L}\p{N}_]/gu, (part) =>
-    part.startsWith('*') ? '.*' : part === '?' ? '.' : `[${part.replace(/[\\\]^]/, '\\$&')}]`,
-  );
-  const expression = new RegExp(`^${source}$`, 'is');
+  const matches = wildcardTest(pattern);
   const found = tables.filter(
-    ({ name, schema, localName }) =>
-      expression.test(name) || (pattern.includes('.') && expression.test(`${schema}.${localName}`)),
+    ({ name, schema, localName }) => matches(name) || (pattern.includes('.') && matches(`${schema}.${localName}`)),
   );
   if (found.length > 0) return found;
   throw toError(

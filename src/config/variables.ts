@@ -1,0 +1,18 @@
+import { ConfigError } from '../support/errors.ts';
+import type { Project } from './project.ts';
+
+/** Fills `${VAR}` and `${VAR:-default}` in every string. `$${` stands for a plain `${`. */
+export function fillVariables<T>(value: T, project: Project, place: string): T {
+  if (typeof value === 'string') {
+    const fill = (whole: string, name: string | undefined, fallback: string | undefined) => {
+      if (name === undefined) return whole.slice(1);
+      const found = project.variables[name] || fallback;
+      if (found !== undefined) return found;
+      throw new ConfigError(`${place} needs the variable ${name}, which is not set. Export it, or put it in .env.`);
+    };
+    return value.replace(/\$\$\{|\$\{(\w+)(?::-([^}]*))?\}/g, fill) as T;
+  }
+  if (typeof value !== 'object' || value === null) return value;
+  const entries = Object.entries(value).map(([key, item]) => [key, fillVariables(item, project, `${place}.${key}`)]);
+  return Object.fromEntries(entries) as T;
+}

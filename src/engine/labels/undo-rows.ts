@@ -1,0 +1,169 @@
+import type { ModelConfig } from '../../config/schema.ts';
+import type { Catalog, Column, Table } from '../../dialects/catalog.ts';
+import type { Database, RowScope } from '../../dialects/database.ts';
+import { groupBy, unique } from '../../support/collections.ts';
+import { dependencyOrder } from '../../support/dependency-order.ts';
+import { present, RefusedError } from '../../support/errors.ts';
+import { asKey } from '../../values/compare.ts';
+import { detached } from '../../values/row-block.ts';
+import { lookUp } from '../look-up.ts';
+import type { Entity, Reference } from '../model/entities.ts';
+import { buildEntities, columnsOf, fittingModel } from '../model/entities.ts';
+import { fileReader, referenceReader } from '../model/mentions.ts';
+import { lacksPrivilege } from '../privileges.ts';
+import type { Verdict } from './fate.ts';
+import type { LabelledRow } from './labelled-table.ts';
+import { LabelledTable } from './labelled-table.ts';
+
+/** Decides which of a label's rows can go, and deletes them. It works inside one transaction of the target. */
+export class RowUndo {
+  /** Children first. Tables whose references form a cycle share a group. */
+  readonly #groups: LabelledTable[][];
+  readonly #tables = new Map<Entity, LabelledTable>();
+  readonly #entities: Entity[];
+  readonly #target: Database;
+  readonly #catalog: Catalog;
+  /** The rows of tables that no longer exist. */
+  readonly #lost = new Map<string, Verdict[]>();
+
+  constructor(target: Database, catalog: Catalog, model: ModelConfig | null | undefined, verdicts: readonly Verdict[]) {
+    this.#target = target;
+    this.#catalog = catalog;
+    this.#entities = buildEntities(catalog, fittingModel(catalog, model));
+    for (const [name, rows] of groupBy(verdicts, ({ entry }) => entry.owner)) {
+      const entity = this.#entities.find(({ table }) => table.name === name);
+      if (entity) this.#tables.set(entity, new LabelledTable(target, entity, rows));
+      else
+        this.#lost.set(
+          name,
+          rows.map(({ entry }) => ({ entry, fate: 'gone' })),
+        );
+    }
+    const parentsOf = ({ entity }: LabelledTable) =>
+      entity.references.flatMap(({ parent }) => this.#tables.get(parent) ?? []);
+    const sorted = this.#entities.flatMap((entity) => this.#tables.get(entity) ?? []);
+    this.#groups = dependencyOrder(sorted, parentsOf)
+      .reverse()
+      .map((group) => group.reverse());
+  }
+
+  /** With `lock`, no row can come to point at one that is to go, and so no delete can cascade. */
+  async decide(lock: boolean): Promise<void> {
+    const tables = this.#groups.flat();
+    this.#checkPrivileges(tables.filter(({ doomed }) => doomed.length > 0));
+    for (const table of tables) {
+      await table.locate();
+      const {
+        key,
+        table: { referencedBy },
+      } = table.entity;
+      if (lock && key.length > 0 && referencedBy.length > 0 && table.doomed.length > 0)
+        await this.#target.lockRows(await table.scope());
+    }
+
+    const pinned = new Map<LabelledRow, string>();
+    for (const table of tables) {
+      for (const reference of table.doomed.length > 0 ? table.entity.referrers : []) {
+        for await (const [parent, child] of this.#referrers(table, reference)) {
+          if (child) child.parents = [...(child.parents ?? []), parent];
+          else pinned.set(parent, reference.child.table.name);
+        }
+      }
+    }
+    // A row that stays keeps its own parents.
+    for (const [row, by] of pinned) {
+      row.fate = 'referenced';
+      row.by = by;
+      for (const parent of row.parents ?? []) if (!pinned.has(parent)) pinned.set(parent, row.entry.owner);
+    }
+  }
+
+  async delete(): Promise<void> {
+    for (const group of this.#groups) {
+      const scopes: RowScope[] = [];
+      for (const table of group.filter(({ doomed }) => doomed.length > 0)) {
+        if (table.entity.key.length > 0) scopes.push(await table.scope());
+        else await table.deleteWithoutKey();
+      }
+      if (scopes.length > 0) await this.#target.delete(scopes);
+    }
+  }
+
+  /** Children first. */
+  verdicts(): [table: string, Verdict[]][] {
+    return [
+      ...this.#groups.flat().map(({ entity, rows }): [string, Verdict[]] => [entity.table.name, rows]),
+      ...this.#lost,
+    ];
+  }
+
+  /** For each of the URIs that a row which stays points at, that row's table. Call it before `delete`. */
+  async usersOf(uris: ReadonlySet<string>): Promise<Map<string, string>> {
+    const users = new Map<string, string>();
+    for (const entity of this.#entities.filter(({ files }) => files.length > 0 && uris.size > 0)) {
+      const { query, recognize } = this.#reading(
+        entity,
+        entity.files.map(({ column }) => column),
+      );
+      this.#refuseHidden(entity.table, query.columns);
+      const readers = entity.files.map((field) => fileReader(field, query.columns));
+      for await (const block of this.#target.select(query)) {
+        for (const row of block.rows()) {
+          const mentioned = recognize(row) ? [] : readers.flatMap((read) => read(row));
+          for (const { key } of mentioned) if (uris.has(key)) users.set(detached(key), entity.table.name);
+        }
+      }
+    }
+    return users;
+  }
+
+  #reading(entity: Entity, columns: readonly Column[]) {
+    const labelled = this.#tables.get(entity);
+    const own = labelled && labelled.doomed.length > 0 ? labelled : undefined;
+    return {
+      query: { table: entity.table, columns: unique([...(own?.identity ?? []), ...columns]) },
+      recognize: own?.recognizer() ?? (() => undefined),
+    };
+  }
+
+  /** Each row that is to go and that the reference points at, with the row that points, if that is to go too. */
+  async *#referrers(
+    table: LabelledTable,
+    reference: Reference,
+  ): AsyncGenerator<[LabelledRow, LabelledRow | undefined]> {
+    const { child, fields, parentColumns, when, loose } = reference;
+    const { query, recognize } = this.#reading(child, columnsOf(reference));
+    const read = referenceReader(reference, query.columns);
+    const valuesOf = (row: LabelledRow) => table.valuesOf(row, parentColumns);
+    if (present(fields[0]).format === 'plain') {
+      const by = fields.map(({ column }) => column);
+      for await (const found of lookUp(this.#target, { ...query, by, items: table.doomed, valuesOf, loose }))
+        for (const [parent, row] of found) if (!when || read(row).length > 0) yield [parent, recognize(row)];
+      return;
+    }
+    const spelled = (value: string) => asKey(present(parentColumns[0]).type, value) ?? value;
+    const parents = groupBy(table.doomed, (row) => valuesOf(row).map((value) => value && spelled(value))[0]);
+    for await (const block of this.#target.select(query)) {
+      for (const row of block.rows()) {
+        const pointing = recognize(row);
+        for (const { key } of read(row)) for (const parent of parents.get(spelled(key)) ?? []) yield [parent, pointing];
+      }
+    }
+  }
+
+  #checkPrivileges(tables: readonly LabelledTable[]): void {
+    for (const { entity, layout } of tables) {
+      if (!entity.table.canDelete)
+        throw new RefusedError(lacksPrivilege(this.#catalog.role, this.#target.label, 'DELETE', entity.table, []));
+      this.#refuseHidden(entity.table, layout);
+      for (const reference of entity.referrers) this.#refuseHidden(reference.child.table, columnsOf(reference));
+    }
+  }
+
+  #refuseHidden(table: Table, columns: readonly Column[]): void {
+    if (!table.rowSecurity && columns.every(({ canRead }) => canRead)) return;
+    throw new RefusedError(
+      `The role ${this.#catalog.role} in ${this.#target.label} cannot read all of ${table.name}, so there is no telling what is still in use. Use a role that can.`,
+    );
+  }
+}

@@ -1,0 +1,181 @@
+import type { Database } from '../../dialects/database.ts';
+import { sum } from '../../support/collections.ts';
+import { messageOf } from '../../support/errors.ts';
+import { counted } from '../../support/names.ts';
+import { confirmOrRefuse, takeTurn, withDatabases } from '../connections.ts';
+import type { TargetContext } from '../context.ts';
+import { gcsUri } from '../files/uri.ts';
+import type { UndoRequest } from '../request.ts';
+import type { UndoResult } from '../result.ts';
+import type { Verdict } from './fate.ts';
+import { countVerdicts, firstVerdicts, objectOf } from './fate.ts';
+import type { Entry, RunItem } from './ledger.ts';
+import { Ledger } from './ledger.ts';
+import type { FileUndo } from './undo-files.ts';
+import { RowUndo } from './undo-rows.ts';
+
+interface UndoPlan {
+  ledger: Ledger | undefined;
+  entries: Entry[];
+  rows: RowUndo;
+  files: Verdict[];
+  fileUndo: FileUndo | undefined;
+}
+
+export async function runUndoJob(request: UndoRequest, context: TargetContext): Promise<UndoResult> {
+  let started = performance.now();
+  const { target, signal, confirm } = context;
+  const report = (plan: UndoPlan, rowsAreDeleted: boolean) => ({
+    ...undoResult(plan, request, context, rowsAreDeleted),
+    durationMs: Math.round(performance.now() - started),
+  });
+  const announce = (plan: UndoPlan) => {
+    const result = report(plan, false);
+    context.onEvent?.({ type: 'plan', plan: { job: 'undo', result } });
+    return result;
+  };
+
+  const previewed = request.dryRun || confirm;
+  if (previewed) {
+    const plan = await withDatabases([target], signal, ([to]) =>
+      to.reading(() => planUndo(request, context, to, false)),
+    );
+    const shown = announce(plan);
+    if (request.dryRun || plan.entries.length === 0) return shown;
+    started += await confirmOrRefuse(context);
+  }
+
+  return withDatabases([target, target], signal, async ([to, lock]) => {
+    await takeTurn(lock, context);
+    const plan = await to.writing(async () => {
+      const made = await planUndo(request, context, to, true);
+      if (!previewed) announce(made);
+      await made.rows.delete();
+      // Objects keep their entries until they are deleted, so that running it again finishes the job.
+      await keepOnly(
+        to,
+        made,
+        made.entries,
+        [...stillInUse(made), ...made.files.filter(({ fate }) => fate === 'delete')].map(({ entry }) => entry),
+      );
+      lock.assertOpen();
+      return made;
+    });
+    try {
+      await deleteFiles(to, plan);
+      return report(plan, true);
+    } catch (error) {
+      return { ...report(plan, true), success: false, status: 'partial', error: messageOf(error) };
+    }
+  });
+}
+
+async function planUndo(
+  { label }: UndoRequest,
+  context: TargetContext,
+  to: Database,
+  lock: boolean,
+): Promise<UndoPlan> {
+  const catalog = await to.readCatalog();
+  const ledger = await Ledger.find(to, catalog);
+  const entries = (await ledger?.entriesOf(to, label)) ?? [];
+  if (entries.length > 0) await Ledger.checkUsable(to, catalog);
+  const verdicts = ledger
+    ? await firstVerdicts(
+        to,
+        ledger,
+        entries.filter(({ kind }) => kind !== 'run'),
+      )
+    : [];
+  const ofKind = (kind: Entry['kind']) => verdicts.filter(({ entry }) => entry.kind === kind);
+  const rows = new RowUndo(to, catalog, context.project.config.model, ofKind('row'));
+  await rows.decide(lock);
+
+  const files = ofKind('file');
+  const uriOf = ({ entry }: Verdict) => gcsUri(objectOf(entry));
+  const doomed = () => files.filter(({ fate }) => fate === 'delete');
+  const users = await rows.usersOf(new Set(doomed().map(uriOf)));
+  for (const file of doomed())
+    if (users.has(uriOf(file))) Object.assign(file, { fate: 'referenced', by: users.get(uriOf(file)) });
+  // Google's client is large, so only a label that has objects loads it.
+  const fileUndo =
+    doomed().length > 0 ? await (await import('./undo-files.ts')).FileUndo.decide(doomed(), context) : undefined;
+  return { ledger, entries, rows, files, fileUndo };
+}
+
+function stillInUse({ rows, files }: UndoPlan): Verdict[] {
+  return [...rows.verdicts().flatMap(([, verdicts]) => verdicts), ...files].filter(({ fate }) => fate === 'referenced');
+}
+
+/** What stays is no longer a reason for another label's undo to keep anything. */
+async function keepOnly(
+  to: Database,
+  { ledger }: UndoPlan,
+  all: readonly Entry[],
+  staying: readonly Entry[],
+): Promise<void> {
+  await ledger?.remove(to, all);
+  await ledger?.add(
+    to,
+    staying.map((entry) => ({ ...entry, role: 'left' })),
+  );
+}
+
+async function deleteFiles(to: Database, plan: UndoPlan): Promise<void> {
+  const { fileUndo, files } = plan;
+  if (!fileUndo) return;
+  const doomed = files.filter(({ fate }) => fate === 'delete').map(({ entry }) => entry);
+  await fileUndo.delete();
+  await to.writing(() =>
+    keepOnly(
+      to,
+      plan,
+      doomed,
+      fileUndo.failed.map(({ entry }) => entry),
+    ),
+  );
+}
+
+function undoResult(
+  plan: UndoPlan,
+  { label, dryRun = false }: UndoRequest,
+  context: TargetContext,
+  isDone: boolean,
+): Omit<UndoResult, 'durationMs'> {
+  const { entries, rows, files, fileUndo } = plan;
+  const runs = entries.filter(({ kind }) => kind === 'run').map(({ item }) => JSON.parse(item) as RunItem);
+  const updates = sum(runs, (run) => run.updates);
+  const inUse = stillInUse(plan).length;
+  const failed = (fileUndo?.failed ?? []).map(({ entry, error }) => ({ uri: gcsUri(objectOf(entry)), error }));
+  const fails = isDone && failed[0];
+  return {
+    success: !fails,
+    status: fails ? 'partial' : 'success',
+    mode: 'undo',
+    dryRun,
+    target: context.target.label,
+    label,
+    tables: rows.verdicts().map(([table, verdicts]) => {
+      const counts = countVerdicts(verdicts, 0);
+      return { table, ...counts, deleted: isDone ? counts.toDelete : 0 };
+    }),
+    files: { ...countVerdicts(files, fileUndo?.deleted ?? 0), failed },
+    warnings: [
+      ...context.warnings,
+      ...(entries.length === 0
+        ? [`${context.target.label} has no label "${label}". "rowferry data labels" lists them.`]
+        : []),
+      ...(updates > 0
+        ? [`Undo does not revert --update, so ${counted(updates, 'update')} under this label will stay.`]
+        : []),
+      ...(inUse > 0
+        ? [
+            `The label keeps ${inUse} of its rows and files, because other rows point at them. Undo it again when those are gone.`,
+          ]
+        : []),
+    ],
+    ...(fails && {
+      error: `${counted(failed.length, 'file')} could not be deleted, such as ${fails.uri}: ${fails.error}`,
+    }),
+  };
+}

@@ -1,0 +1,72 @@
+import type { Masking } from '../../config/masking.ts';
+import type { MaskRule } from '../../config/schema.ts';
+import type { Catalog, Column, Table } from '../../dialects/catalog.ts';
+import { unique } from '../../support/collections.ts';
+import { ConfigError } from '../../support/errors.ts';
+import { looseName, namesOf, suggest, wildcardTest } from '../../support/names.ts';
+import type { JsonPath } from '../../values/json-text.ts';
+import { EVERY } from '../../values/json-text.ts';
+import type { Field } from '../model/field.ts';
+import { fieldIn, parseSteps } from '../model/field.ts';
+
+/** One line of the configuration's `mask`, and the places that it names. */
+export interface RuleLine {
+  text: string;
+  rule: MaskRule;
+  isPattern: boolean;
+  places: { table: Table; field: Field }[];
+  toError(message: string): ConfigError;
+}
+
+/** The most specific come first: names before patterns, and then the pattern that spells out more. */
+export function matchRules({ place, rules }: Masking, catalog: Catalog): RuleLine[] {
+  const lines = Object.entries(rules).map(([text, rule]): RuleLine => {
+    const toError = (message: string) => new ConfigError(`${place}.mask "${text}": ${message}`);
+    const { path: steps } = parseSteps(text.trim(), toError);
+    const places = catalog.tables.flatMap((table) => placesIn(table, steps).map((field) => ({ table, field })));
+    if (places.length === 0) throw toError(whyNothing(catalog, steps));
+    return { text, rule, isPattern: /[*?]/.test(text.replaceAll('[*]', '')), places, toError };
+  });
+  const spelled = ({ text }: RuleLine) => text.replace(/[*?]/g, '').length;
+  return lines.sort((a, b) => Number(a.isPattern) - Number(b.isPattern) || spelled(b) - spelled(a));
+}
+
+const asPattern = (step: JsonPath[number] | undefined) => (step === EVERY ? '*' : (step ?? ''));
+const isPattern = (text: string) => /[*?]/.test(text);
+
+function matches(step: JsonPath[number] | undefined, name: string): boolean {
+  const wanted = asPattern(step);
+  if (!isPattern(wanted)) return looseName(wanted) === looseName(name);
+  // In a pattern an underscore counts, so that `*_name` leaves `filename` alone.
+  return [name, name.replace(/(?<=[a-z\d])(?=[A-Z])/g, '_')].some((spelling) => wildcardTest(wanted)(spelling));
+}
+
+/** What follows the table's name, for each way in which the steps can name this table. */
+function restsAfter(table: Table, steps: JsonPath): JsonPath[] {
+  const [first, second] = steps;
+  const isOwn = table.name === table.localName || isPattern(asPattern(first));
+  return [
+    ...(isOwn && matches(first, table.localName) ? [steps.slice(1)] : []),
+    ...(matches(first, table.schema) && matches(second, table.localName) ? [steps.slice(2)] : []),
+  ].filter((rest) => rest.length > 0);
+}
+
+function placesIn(table: Table, steps: JsonPath): Field[] {
+  return restsAfter(table, steps).flatMap(([name, ...path]) => {
+    // A wildcard for the column must not take every text column for JSON.
+    const mayHold = ({ type }: Column) => path.length === 0 || type.kind === 'json' || !isPattern(asPattern(name));
+    const columns = table.columns.filter((column) => matches(name, column.name) && mayHold(column));
+    return columns.flatMap((column) => fieldIn(column, path, false) ?? []);
+  });
+}
+
+function whyNothing({ tables }: Catalog, steps: JsonPath): string {
+  if (steps.length < 2) return 'write it as table.column, or as table.column.key for a place in JSON.';
+  const found = tables.flatMap((table) => restsAfter(table, steps).map((rest) => ({ table, rest })));
+  const [first] = found;
+  if (!first) return `it matches no table of the source. ${suggest(asPattern(steps[0]), namesOf(tables))}`.trim();
+  const columns = found.flatMap(({ table }) => table.columns);
+  const flat = columns.find((column) => matches(first.rest[0], column.name));
+  if (flat) return `it matches nothing, because ${flat.name} is ${flat.type.name} and not JSON.`;
+  return `it matches no column of the source. ${suggest(asPattern(first.rest[0]).replace(/[*?]/g, ''), unique(namesOf(columns)))}`;
+}

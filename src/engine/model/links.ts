@@ -1,0 +1,29 @@
+import type { Table } from '../../dialects/catalog.ts';
+import { present } from '../../support/errors.ts';
+import type { Twins } from '../pairing.ts';
+import type { Entity, Reference } from './entities.ts';
+import { plainField } from './field.ts';
+
+/** A reference between two tables of the source. */
+export interface Link extends Pick<Reference, 'fields' | 'parentColumns' | 'when'> {
+  child: Table;
+}
+
+/** The references of the entities, and those that only the target's foreign keys declare. */
+export function linksAmong(entities: readonly Entity[], twins: Twins): Link[] {
+  const inSource = new Map([...twins.columns].map(([source, target]) => [target, source]));
+  const ofTarget = [...twins.tables].flatMap(([child, { foreignKeys }]) =>
+    foreignKeys
+      .filter(({ columns, parentColumns }) => [...columns, ...parentColumns].every((column) => inSource.has(column)))
+      .map(({ columns, parentColumns }) => ({
+        child,
+        fields: columns.map((column) => plainField(present(inSource.get(column)))),
+        parentColumns: parentColumns.map((column) => present(inSource.get(column))),
+        when: undefined,
+      })),
+  );
+  const own = entities.flatMap(({ table, references }) =>
+    references.map((reference) => ({ ...reference, child: table })),
+  );
+  return [...own, ...ofTarget];
+}

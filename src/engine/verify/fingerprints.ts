@@ -1,0 +1,71 @@
+import { getRandomValues } from 'node:crypto';
+import type { RowBlock } from '../../values/row-block.ts';
+
+const [TAB, LINE_FEED, BACKSLASH] = [9, 10, 92];
+
+/** What each escape of COPY text stands for. Only some writers escape these three, so they count as the plain byte. */
+const ESCAPES = Uint16Array.from({ length: 256 }, (_, letter) => ({ 98: 8, 102: 12, 118: 11 })[letter] ?? 256 + letter);
+
+const stirLow = (state: number, input: number) => {
+  const product = Math.imul(state ^ input, 0x9e3779b1);
+  return product ^ (product >>> 15);
+};
+const stirHigh = (state: number, input: number) => {
+  const product = Math.imul(state ^ input, 0x85ebca6b);
+  return product ^ (product >>> 13);
+};
+
+/**
+ * Hashes rows as COPY text, without decoding them: 64 bits for the row and for its key, and 32 for each cell. The seed
+ * is random, so no difference can escape twice. The fields describe the row that is being visited.
+ */
+export class Fingerprints {
+  keyLow = 0;
+  keyHigh = 0;
+  rowLow = 0;
+  rowHigh = 0;
+  readonly cells: Int32Array;
+  readonly #isKey: Uint8Array;
+  readonly #seeds = getRandomValues(new Int32Array(2));
+
+  constructor(isKey: readonly boolean[]) {
+    this.#isKey = Uint8Array.from(isKey, Number);
+    this.cells = new Int32Array(isKey.length);
+  }
+
+  /** The key's hash as one number. */
+  get key(): number {
+    return (this.keyHigh >>> 11) * 2 ** 32 + (this.keyLow >>> 0);
+  }
+
+  scan(block: RowBlock, visit: (index: number) => void): void {
+    const text = block.text();
+    const { cells } = this;
+    const isKey = this.#isKey;
+    const seedLow = this.#seeds[0] as number;
+    const seedHigh = this.#seeds[1] as number;
+    for (let at = 0, index = 0; at < text.length; index++) {
+      let [keyLow, keyHigh, rowLow, rowHigh] = [seedLow, seedHigh, seedLow, seedHigh];
+      for (let column = 0, byte = 0; byte !== LINE_FEED; column++) {
+        let low = seedLow;
+        let high = seedHigh;
+        for (byte = text[at++] as number; byte !== TAB && byte !== LINE_FEED; byte = text[at++] as number) {
+          const input = byte === BACKSLASH ? (ESCAPES[text[at++] as number] as number) : byte;
+          low = stirLow(low, input);
+          high = stirHigh(high, input);
+        }
+        cells[column] = low;
+        rowLow = stirLow(stirLow(rowLow, low), high);
+        rowHigh = stirHigh(stirHigh(rowHigh, high), low);
+        if (isKey[column] === 0) continue;
+        keyLow = stirLow(stirLow(keyLow, low), high);
+        keyHigh = stirHigh(stirHigh(keyHigh, high), low);
+      }
+      this.keyLow = keyLow;
+      this.keyHigh = keyHigh;
+      this.rowLow = rowLow;
+      this.rowHigh = rowHigh;
+      visit(index);
+    }
+  }
+}

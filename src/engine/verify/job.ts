@@ -1,0 +1,51 @@
+import type { Database } from '../../dialects/database.ts';
+import { withDatabases } from '../connections.ts';
+import type { JobContext } from '../context.ts';
+import { maskedPart } from '../masking/review.ts';
+import type { VerifyRequest } from '../request.ts';
+import type { TableComparison, VerifyResult } from '../result.ts';
+import { pairSelectedTables } from '../tables/pair-moves.ts';
+import { Comparison, noDifference } from './compare.ts';
+import { sidesOf } from './tables.ts';
+import { differenceMessage } from './verification.ts';
+
+export async function runVerifyJob(request: VerifyRequest, context: JobContext): Promise<VerifyResult> {
+  const started = performance.now();
+  const { source, target, signal } = context;
+  const { tables, masked, warnings } = await withDatabases([source, target], signal, ([from, to]) =>
+    from.reading(() => to.reading(() => compareTables(request, context, from, to))),
+  );
+  const equal = tables.every((table) => table.equal);
+  return {
+    success: equal,
+    status: equal ? 'success' : 'failed',
+    mode: 'verify',
+    source: source.label,
+    target: target.label,
+    equal,
+    tables,
+    durationMs: Math.round(performance.now() - started),
+    ...maskedPart(masked),
+    warnings: [...context.warnings, ...warnings],
+    ...(!equal && { error: differenceMessage({ equal, tables }) }),
+  };
+}
+
+async function compareTables(request: VerifyRequest, context: JobContext, from: Database, to: Database) {
+  const { moves, missing, masks, masked, warnings } = await pairSelectedTables(request, context, from, to);
+  const tables: TableComparison[] = [];
+  for (const move of moves) {
+    const { name: table, estimatedRows: total } = move.source;
+    const onProgress = (rows: number) => context.onEvent?.({ type: 'table', table, rows, total });
+    onProgress(0);
+    const { result } = await Comparison.of(sidesOf(move, masks, from, to), { onProgress });
+    context.onEvent?.({ type: 'table', table, rows: result.sourceRows, total, status: 'success' });
+    tables.push(result);
+  }
+  for (const table of missing) {
+    const rows = table.columns.some(({ canRead }) => canRead) ? await from.count({ table, rows: 'all' }) : 0;
+    const error = 'The target has no such table. Create it, or leave it out with --exclude.';
+    tables.push({ ...noDifference(table.name), equal: false, sourceRows: rows, missing: rows, error });
+  }
+  return { tables, masked, warnings };
+}

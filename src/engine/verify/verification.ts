@@ -1,0 +1,47 @@
+import type { Database } from '../../dialects/database.ts';
+import { messageOf } from '../../support/errors.ts';
+import { counted, sample } from '../../support/names.ts';
+import type { RecordsResult, TableComparison, TablesResult, Verification } from '../result.ts';
+import type { CompareOptions, Sides } from './compare.ts';
+import { Comparison, noDifference } from './compare.ts';
+
+/** Compares what a job has written. By now a failure to read must not hide that, so it counts as a difference. */
+export async function verifyEach(
+  target: Database,
+  checks: readonly ({ sides: Sides } & CompareOptions)[],
+): Promise<Verification> {
+  const tables: TableComparison[] = [];
+  for (const { sides, ...options } of checks) {
+    tables.push(
+      await target
+        .reading(async () => (await Comparison.of(sides, options)).result)
+        .catch((error: unknown) => ({ ...noDifference(sides.table), equal: false, error: messageOf(error) })),
+    );
+  }
+  return { equal: tables.every(({ equal }) => equal), tables };
+}
+
+export function differenceMessage({ tables, files }: Verification): string {
+  const counts = (table: TableComparison) =>
+    (['missing', 'extra', 'changed'] as const)
+      .flatMap((kind) => (table[kind] > 0 ? `${table[kind]} ${kind}` : []))
+      .join(', ');
+  const differences = [
+    ...tables
+      .filter(({ equal }) => !equal)
+      .map((table) => `${table.table} (${table.error?.replace(/\.$/, '') ?? counts(table)})`),
+    ...(files?.failed.length ? [counted(files.failed.length, 'file')] : []),
+  ];
+  return `The target differs from the source in ${sample(differences, 10)}.`;
+}
+
+/** A difference makes a writing job incomplete. */
+export function withVerification<R extends RecordsResult | TablesResult>(
+  result: R,
+  verification: Verification | undefined,
+): R {
+  if (!verification) return result;
+  if (verification.equal) return { ...result, verification };
+  const error = [result.error ?? [], differenceMessage(verification)].flat().join('\n');
+  return { ...result, verification, success: false, status: 'partial', error };
+}

@@ -1,0 +1,37 @@
+import { describeRecord } from '../engine/column-pair.ts';
+import type { RowDifference, Verification } from '../engine/result.ts';
+import { sum } from '../support/collections.ts';
+import { counted } from '../support/names.ts';
+import type { Grid } from './grid.ts';
+import { listGrid } from './grid.ts';
+import type { Account } from './job.ts';
+
+export function verificationAccount({ equal, tables, files }: Verification): Account {
+  const total = (count: 'sourceRows' | RowDifference['kind']) => sum(tables, (table) => table[count]);
+  const summary: Grid = {
+    title: 'Comparison',
+    header: ['Table', 'Columns that differ', 'Source', 'Target', 'Missing', 'Extra', 'Changed'],
+    rows: tables.map(({ table, columns, sourceRows, targetRows, missing, extra, changed }) =>
+      [table, columns.join(', '), sourceRows, targetRows, missing, extra, changed].map(String),
+    ),
+    numbersFrom: 2,
+    notes: [],
+  };
+  const samples = tables.flatMap(({ table, samples: rows }) =>
+    rows.map(({ kind, key, columns = [] }) => [table, kind, describeRecord(key), columns.join(', ')]),
+  );
+  const checked = `${counted(total('sourceRows'), 'row')}${files ? ` and ${counted(files.checked, 'file')}` : ''}`;
+  return {
+    grids: [
+      summary,
+      ...listGrid('Samples', ['Table', 'Row is', 'Key', 'Columns'], samples),
+      ...listGrid(
+        'Files that differ',
+        ['File', 'Fault'],
+        (files?.failed ?? []).slice(0, 20).map(({ uri, error }) => [uri, error]),
+      ),
+    ],
+    outcome: equal ? `Verified ${checked}: no difference.` : `Compared ${checked}: the target differs.`,
+    totals: { rowsMissing: total('missing'), rowsExtra: total('extra'), rowsChanged: total('changed') },
+  };
+}
