@@ -6,17 +6,26 @@ branding:
 
 inputs:
   job:
-    description: "What to run: copy, transfer, tables, verify, undo or labels."
-    required: true
+    description: "What to run: copy, transfer, tables, verify, undo or labels. Without it, a /seed comment or a closed pull request is handled."
   config:
     description: Path of the configuration file. By default, rowferry.yml in the workspace.
   token:
-    description: A GitHub token. It is masked in the log, and no job calls GitHub with it.
+    description: The GitHub token with which comments are answered.
+    default: ${{ github.token }}
+  function-url:
+    description: Hands the job to this deployed function, so that no database password reaches GitHub.
+  function-token:
+    description: The function's API token, or a Google ID token whose audience is its URL.
+  async:
+    description: With function-url, set to true to queue the job and poll for it, for jobs that outlast one request.
   source:
     description: The environment or connection URL to read. The jobs undo and labels need none.
   target:
     description: The environment or connection URL to write.
-    required: true
+  pull-request:
+    description: The value of PR_NUMBER in the configuration. By default, the number of the event's pull request.
+  shard:
+    description: Do one part of the job, written as I/N.
   entity:
     description: The entity or table to start from. Required for copy. For transfer, the default is model.root.
   filter:
@@ -65,6 +74,8 @@ inputs:
     description: Set to true to let the target number the rows. References follow.
   no-same-server:
     description: Set to true to send rows through rowferry even within one server.
+  resume:
+    description: Set to true to leave alone the tables that an earlier run finished.
   parallel:
     description: How many tables are loaded at once. The default is 4.
   label:
@@ -82,7 +93,7 @@ outputs:
   result:
     description: The result as JSON.
   status:
-    description: success, partial or failed.
+    description: success, partial or failed, or skipped for an event with no job.
   to-create:
     description: How many rows the plan had to create.
   to-update:

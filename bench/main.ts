@@ -3,6 +3,7 @@
 import { cpus } from 'node:os';
 import { deepTransfer } from './deep-transfer.ts';
 import { fileCopies } from './file-copies.ts';
+import { maskingAndVerifying } from './masking.ts';
 import { ROUNDS } from './measure.ts';
 import { memory } from './memory.ts';
 import { mysqlToMysql, mysqlToPostgres, postgresToMysql, postgresToPostgres } from './tables.ts';
@@ -14,6 +15,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   'mysql-pg': mysqlToPostgres,
   'mysql-mysql': mysqlToMysql,
   'pg-mysql': postgresToMysql,
+  masking: maskingAndVerifying,
   memory,
 };
 

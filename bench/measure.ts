@@ -1,9 +1,10 @@
-import { readFileSync, rmSync } from 'node:fs';
+import { spawn } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { ROOT, run } from '../sandbox/process.ts';
+import { finished, ROOT } from '../sandbox/process.ts';
 
-export const ROUNDS = Number(process.env.ROWFERRY_BENCH_ROUNDS ?? 5);
+export const ROUNDS = Number(process.env.ROWFERRY_BENCH_ROUNDS ?? 3);
 
 export interface Sample {
   seconds: number;
@@ -26,12 +27,15 @@ const RECORD_PEAK = `data:text/javascript,${encodeURIComponent(
 /** Times the built CLI from the start of its process to its end. */
 export async function rowferry<R>(
   args: readonly string[],
-  options: { cwd?: string; variables?: Record<string, string> } = {},
+  options: { cwd?: string; variables?: Record<string, string>; exitCode?: number } = {},
 ): Promise<Sample & { result: R }> {
   let output = '';
   const { seconds } = await timed(async () => {
     const command = ['--import', RECORD_PEAK, join(ROOT, 'dist', 'cli.js'), ...args, '--yes', '--json'];
-    output = await run(process.execPath, command, { cwd: options.cwd, env: { ...process.env, ...options.variables } });
+    const env = { ...process.env, ...options.variables };
+    const { code, stdout, stderr } = await finished(spawn(process.execPath, command, { cwd: options.cwd, env }));
+    if (code !== (options.exitCode ?? 0)) throw new Error(`rowferry exited with ${code}:\n${stderr}${stdout}`);
+    output = stdout;
   });
   const peakMegabytes = (Number(readFileSync(PEAK_FILE, 'utf8')) * 1024) / 1e6;
   rmSync(PEAK_FILE);
@@ -68,4 +72,9 @@ export function judge(what: string, figure: number, goal: { atLeast: number } | 
   const bound = 'atLeast' in goal ? `at least ${goal.atLeast}` : `at most ${goal.atMost}`;
   console.log(`  ${what}: ${figure.toFixed(2)} (goal: ${bound}) ${met ? 'met' : 'MISSED'}`);
   if (!met) process.exitCode = 1;
+}
+
+export async function withFolder(work: (folder: string) => Promise<void>): Promise<void> {
+  const folder = mkdtempSync(join(tmpdir(), 'rowferry-bench-'));
+  await work(folder).finally(() => rmSync(folder, { recursive: true, force: true }));
 }

@@ -1,10 +1,9 @@
 import assert from 'node:assert/strict';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import pRetry from 'p-retry';
 import type { TablesResult } from '../src/engine/result.ts';
-import { judge, race, rowferry, type Sample, timed } from './measure.ts';
+import { judge, race, rowferry, type Sample, timed, withFolder } from './measure.ts';
 import {
   checked,
   filesForMysql,
@@ -20,11 +19,6 @@ export const transfer = (source: string, target: string, ...flags: string[]) =>
   rowferry<TablesResult>(['db', 'transfer', source, '--to', target, ...flags]);
 
 const speedUp = (peer: Sample, ours: Sample) => peer.seconds / ours.seconds;
-
-async function withFolder(work: (folder: string) => Promise<void>): Promise<void> {
-  const folder = mkdtempSync(join(tmpdir(), 'rowferry-bench-'));
-  await work(folder).finally(() => rmSync(folder, { recursive: true, force: true }));
-}
 
 export function postgresToPostgres(): Promise<void> {
   console.log('PostgreSQL → PostgreSQL, 1.31 million rows');

@@ -1,24 +1,24 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
-import type { Variables } from '../src/config/project.ts';
-
-export interface Denial {
-  status: 401 | 500;
-  error: string;
-}
+import { hash, timingSafeEqual } from 'node:crypto';
+import type { Request } from '@google-cloud/functions-framework';
+import { ConfigError } from '../src/support/errors.ts';
+import { HttpError } from './http.ts';
+import { optionalSetting } from './settings.ts';
 
 /** Fails closed: unless one of the two ways to check callers is set up, nobody gets in. */
-export function authorize(authorization: string | undefined, variables: Variables): Denial | undefined {
-  // A secret made with `echo` ends in a line feed.
-  const token = variables.ROWFERRY_API_TOKEN?.trim();
-  const mode = variables.ROWFERRY_AUTH?.trim();
+export function authorize(request: Request): void {
+  const token = optionalSetting('ROWFERRY_API_TOKEN');
   if (!token) {
-    if (mode === 'iam') return undefined;
-    const error =
-      'This function is closed. Set ROWFERRY_API_TOKEN, or ROWFERRY_AUTH=iam if the platform checks callers.';
-    return { status: 500, error };
+    if (optionalSetting('ROWFERRY_AUTH') === 'iam') return;
+    throw new ConfigError(
+      'This function is closed. Set ROWFERRY_API_TOKEN, or ROWFERRY_AUTH=iam if the platform checks callers.',
+    );
   }
-  const [, offered = ''] = /^Bearer +(.+)$/i.exec(authorization ?? '') ?? [];
-  const digest = (text: string) => createHash('sha256').update(text).digest();
-  if (timingSafeEqual(digest(offered), digest(token))) return undefined;
-  return { status: 401, error: 'Send the API token in the header "Authorization: Bearer TOKEN".' };
+  const [, offered = ''] = /^Bearer +(.+)$/i.exec(request.get('authorization') ?? '') ?? [];
+  if (!isSameSecret(offered, token))
+    throw new HttpError(401, 'Send the API token in the header "Authorization: Bearer TOKEN".');
+}
+
+/** It takes the same time however much of the secret is right. */
+export function isSameSecret(offered: string, secret: string): boolean {
+  return timingSafeEqual(hash('sha256', offered, 'buffer'), hash('sha256', secret, 'buffer'));
 }

@@ -1,2 +1,4 @@
 // Handlers are exported by name. Registering them would need the platform's copy of the framework, not a bundled one.
 export { transfer } from './transfer.ts';
+export { webhook } from './webhook.ts';
+export { worker } from './worker.ts';

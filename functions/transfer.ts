@@ -1,52 +1,61 @@
+import { randomUUID } from 'node:crypto';
 import type { Request, Response } from '@google-cloud/functions-framework';
-import { loadProject } from '../src/config/project.ts';
+import type { Project } from '../src/config/project.ts';
+import type { JobOptions } from '../src/engine/context.ts';
+import type { JobRequest } from '../src/engine/request.ts';
 import { parseRequest } from '../src/engine/request.ts';
-import { runJob } from '../src/engine/run-job.ts';
-import { failureOf } from '../src/report/failure.ts';
-import { ConfigError, ForbiddenError, RefusedError, RequestError } from '../src/support/errors.ts';
+import { checkJob, runJob } from '../src/engine/run-job.ts';
+import { NDJSON } from '../src/report/wire.ts';
+import { RequestError } from '../src/support/errors.ts';
 import { authorize } from './authorize.ts';
+import { HttpError, handler, jsonBody, requirePost } from './http.ts';
+import { deadlineIn, functionProject, timeoutSeconds } from './settings.ts';
+import { streamJob } from './stream.ts';
 
-/** POST a request, and get its result. */
-export async function transfer(request: Request, response: Response): Promise<void> {
-  const refuse = (status: number, error: string) => void response.status(status).json({ success: false, error });
-  const denial = authorize(request.get('authorization'), process.env);
-  if (denial?.status === 401) response.set('WWW-Authenticate', 'Bearer');
-  if (denial) return refuse(denial.status, denial.error);
-  if (request.method !== 'POST') {
-    response.set('Allow', 'POST');
-    return refuse(405, 'Send the request with POST.');
-  }
+const LONGEST_REQUEST_SECONDS = 3600;
 
+/** POST a request, and get its result or its run's id. GET /runs/ID gives that run's status. */
+export const transfer = handler(async (request, response) => {
+  authorize(request);
+  const [, runId] = /\/runs\/([^/]+)$/.exec(request.path) ?? [];
+  if (request.method === 'GET' && runId) return showRun(runId, response);
+  requirePost(request, response);
+
+  const { async: isAsync = false, ...fields } = jsonBody(request);
+  if (typeof isAsync !== 'boolean') throw new RequestError('"async" must be true or false.', 'async');
+  const job = parseRequest(fields);
+  const project = await functionProject();
+  return isAsync ? queueJob(job, project, request, response) : runNow(job, project, request, response);
+});
+
+async function runNow(job: JobRequest, project: Project, request: Request, response: Response): Promise<void> {
   // The platform may take the CPU away once the caller has gone, and a frozen run would keep the target's lock.
   const departure = new AbortController();
   response.on('close', () => departure.abort(new Error('The caller closed the connection.')));
-  try {
-    const job = parseRequest(jsonBody(request));
-    const project = await loadProject({ cwd: process.cwd(), variables: process.env });
-    if (!project.configPath) {
-      throw new ConfigError('The function has no configuration. Point ROWFERRY_CONFIG_FILE at a rowferry.yml.');
-    }
-    const result = await runJob(job, { project, remote: true, signal: departure.signal });
-    response.status(result.success ? 200 : 'equal' in result ? 409 : 500).json(result);
-  } catch (error) {
-    const status = statusOf(error);
-    const failure = failureOf(error);
-    if (status === 500) console.error(JSON.stringify({ severity: 'ERROR', message: failure.error }));
-    response.status(status).json({ ...failure, ...(error instanceof RequestError && { field: error.field }) });
-  }
+  const deadline = deadlineIn(timeoutSeconds(LONGEST_REQUEST_SECONDS));
+  const signal = AbortSignal.any([departure.signal, deadline.signal]);
+  const run = (onEvent?: JobOptions['onEvent']) =>
+    runJob(job, { project, remote: true, signal, onEvent }).finally(deadline.cancel);
+  if (request.get('accept')?.includes(NDJSON)) return streamJob(response, run);
+  const result = await run();
+  response.status(result.success ? 200 : 'equal' in result ? 409 : 500).json(result);
 }
 
-/** Read from the raw bytes, so that a missing Content-Type, as from `curl -d`, does not matter. */
-function jsonBody({ rawBody }: Request): unknown {
-  try {
-    return JSON.parse(new TextDecoder().decode(rawBody));
-  } catch {
-    throw new RequestError('The body must be a JSON object, such as {"job": "transfer", ...}.');
-  }
+async function queueJob(job: JobRequest, project: Project, request: Request, response: Response): Promise<void> {
+  checkJob(job, { project, remote: true });
+  if (job.job === 'tables' && job.noIdentity)
+    throw new RequestError(
+      '"noIdentity" does not go with "async": a task that ran twice would add its rows twice.',
+      'noIdentity',
+    );
+  const name = `${request.get('idempotency-key') ?? randomUUID()} ${JSON.stringify(job)}`;
+  const { run } = await (await import('./runs.ts')).StoredRun.start(name, { request: job });
+  response.status(202).json({ success: true, runId: run.runId, status: run.status });
 }
 
-function statusOf(error: unknown): number {
-  if (error instanceof ForbiddenError) return 403;
-  if (error instanceof RequestError) return 400;
-  return error instanceof RefusedError ? 422 : 500;
+async function showRun(id: string, response: Response): Promise<void> {
+  const { StoredRun, publicStatus } = await import('./runs.ts');
+  const stored = await StoredRun.find(id);
+  if (!stored) throw new HttpError(404, 'There is no such run.');
+  response.json(publicStatus(stored.run));
 }

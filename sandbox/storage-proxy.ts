@@ -1,12 +1,19 @@
 import { once } from 'node:events';
-import { Agent, createServer, request as httpRequest, type IncomingMessage, type ServerResponse } from 'node:http';
+import {
+  Agent,
+  createServer,
+  request as httpRequest,
+  type IncomingHttpHeaders,
+  type IncomingMessage,
+  type ServerResponse,
+} from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Server } from './process.ts';
 
 export interface StorageCall {
-  kind: 'rewrite' | 'stat' | 'list' | 'delete' | 'permissions' | 'other';
+  kind: 'rewrite' | 'stat' | 'list' | 'delete' | 'upload' | 'permissions' | 'other';
   bucket: string;
   /** The object that is read. */
   name: string;
@@ -28,19 +35,39 @@ export interface StorageProxy extends Server {
 interface Answer {
   status: number;
   body: string | Buffer;
+  headers?: IncomingHttpHeaders;
 }
 
 /** Stands in front of the emulator and adds what it lacks: preconditions, rewrite tokens, delay and faults. */
 export async function startStorageProxy(emulatorUrl: string): Promise<StorageProxy> {
   const agent = new Agent({ keepAlive: true });
-  const forward = async (method: string, path: string): Promise<Answer> => {
-    const outgoing = httpRequest(emulatorUrl + path, {
-      method,
-      agent,
-      headers: { 'content-type': 'application/json' },
+  const forward = async (
+    method: string,
+    path: string,
+    body?: Buffer,
+    given: IncomingHttpHeaders = {},
+  ): Promise<Answer> => {
+    const { 'content-type': type = 'application/json', 'content-range': range } = given;
+    const headers = { 'content-type': type, ...(range && { 'content-range': range }) };
+    const outgoing = httpRequest(emulatorUrl + path, { method, agent, headers });
+    const [reply] = (await once(outgoing.end(body ?? (method === 'POST' ? '{}' : undefined)), 'response')) as [
+      IncomingMessage,
+    ];
+    return { status: reply.statusCode ?? 500, body: await buffer(reply), headers: reply.headers };
+  };
+
+  /** One at a time, so that a precondition still holds when the emulator acts. */
+  let conditional: Promise<unknown> = Promise.resolve();
+  const ifGeneration = ({ bucket, name, query }: StorageCall, act: () => Promise<Answer>): Promise<Answer> => {
+    const wanted = query.get('ifGenerationMatch');
+    if (wanted === null) return act();
+    const answer = conditional.then(async () => {
+      const existing = await forward('GET', `/b/${bucket}/o/${encodeURIComponent(name)}`);
+      if (existing.status === 404 && wanted !== '0') return existing;
+      return wanted === (existing.status === 200 ? generationOf(existing) : '0') ? act() : failure(412);
     });
-    const [reply] = (await once(outgoing.end(method === 'POST' ? '{}' : undefined), 'response')) as [IncomingMessage];
-    return { status: reply.statusCode ?? 500, body: await buffer(reply) };
+    conditional = answer.catch(() => undefined);
+    return answer;
   };
 
   const rewrite = async (path: string, query: URLSearchParams): Promise<Answer> => {
@@ -54,32 +81,25 @@ export async function startStorageProxy(emulatorUrl: string): Promise<StoragePro
     return forward('POST', path);
   };
 
-  const remove = async (path: string, query: URLSearchParams): Promise<Answer> => {
-    const existing = await forward('GET', path);
-    const replaced = existing.status === 200 && query.get('ifGenerationMatch') !== generationOf(existing);
-    return replaced ? failure(412) : forward('DELETE', path);
-  };
-
   let atOnce = 0;
   const handle = async (request: IncomingMessage, response: ServerResponse) => {
-    const [path = '', search = ''] = (request.url ?? '').replace('/storage/v1', '').split('?');
+    const [path = '', search = ''] = (request.url ?? '').replace(/^\/storage\/v1/, '').split('?');
     const call = describe(path, new URLSearchParams(search));
     if (request.method === 'DELETE') call.kind = 'delete';
     proxy.calls.push(call);
     proxy.mostAtOnce = Math.max(proxy.mostAtOnce, ++atOnce);
-    await Promise.all([buffer(request), proxy.delayMs > 0 && sleep(proxy.delayMs)]);
+    const [body] = await Promise.all([buffer(request), proxy.delayMs > 0 && sleep(proxy.delayMs)]);
     const fault = await proxy.fault(call);
     let answer: Answer | undefined;
     if (typeof fault === 'number') answer = failure(fault);
     else if (typeof fault === 'object') answer = json(fault);
     else if (fault !== 'drop') {
-      if (call.kind === 'rewrite') answer = await rewrite(path, call.query);
-      else if (call.kind === 'delete') answer = await remove(path, call.query);
-      else answer = await forward(request.method ?? 'GET', `${path}?${search}`);
+      const pass = () => forward(request.method ?? 'GET', `${path}?${search}`, body, request.headers);
+      answer = await (call.kind === 'rewrite' ? rewrite(path, call.query) : ifGeneration(call, pass));
     }
     atOnce--;
     if (!answer || fault === 'drop-reply') response.destroy();
-    else response.writeHead(answer.status, { 'content-type': 'application/json' }).end(answer.body);
+    else response.writeHead(answer.status, answer.headers ?? { 'content-type': 'application/json' }).end(answer.body);
   };
 
   const server = createServer((request, response) => void handle(request, response).catch(() => response.destroy()));
@@ -100,7 +120,8 @@ export async function startStorageProxy(emulatorUrl: string): Promise<StoragePro
 }
 
 function describe(path: string, query: URLSearchParams): StorageCall {
-  const [, bucket = '', rest = ''] = /^\/b\/([^/]+)(.*)$/.exec(path) ?? [];
+  const [, bucket = '', rest = ''] = /\/b\/([^/]+)(.*)$/.exec(path) ?? [];
+  if (path.startsWith('/upload/')) return { kind: 'upload', bucket, name: query.get('name') ?? '', query };
   const name = decodeURIComponent(rest.split('/')[2] ?? '');
   const kinds = { rewrite: /\/rewriteTo\//, list: /^\/o$/, stat: /^\/o\//, permissions: /^\/iam\// };
   const [kind = 'other'] = Object.entries(kinds).find(([, pattern]) => pattern.test(rest)) ?? [];

@@ -26,4 +26,5 @@ function install(folder) {
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 install(root);
-if (process.argv.includes('--servers')) install(join(root, 'sandbox', 'gcs-emulator'));
+// Each argument names a package in sandbox/ that is needed too.
+for (const name of process.argv.slice(2)) install(join(root, 'sandbox', name));

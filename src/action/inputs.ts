@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from 'node:fs';
 import * as core from '@actions/core';
 import * as z from 'zod';
 import { JOB_SCHEMAS, type JobRequest, parseRequest } from '../engine/request.ts';
@@ -15,7 +16,20 @@ export function readRequest(): JobRequest {
       if (text) request[field] = readInput(field, text, schema instanceof z.ZodOptional ? schema.unwrap() : schema);
     }
   }
-  return parseRequest(request, spell);
+  return parseRequest({ pullRequest: pullRequestOfEvent(), ...request }, spell);
+}
+
+export function readSwitch(name: string): boolean {
+  return readInput(name, core.getInput(name) || 'false', z.boolean()) === true;
+}
+
+function pullRequestOfEvent(): number | undefined {
+  const { GITHUB_EVENT_PATH: path } = process.env;
+  if (!path || !existsSync(path)) return undefined;
+  const event = JSON.parse(readFileSync(path, 'utf8')) as Partial<
+    Record<'pull_request' | 'issue', { number: number; pull_request?: object }>
+  >;
+  return event.pull_request?.number ?? (event.issue?.pull_request && event.issue.number);
 }
 
 function readInput(field: string, text: string, schema: unknown): unknown {

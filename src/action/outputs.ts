@@ -1,35 +1,27 @@
 import * as core from '@actions/core';
 import type { JobResult, PlanView } from '../engine/result.ts';
 import type { Failure } from '../report/failure.ts';
-import { accountOf, listGrids, planGrids } from '../report/job.ts';
-import { markdownGrid, markdownList, markdownText, withinSize } from '../report/markdown.ts';
+import { accountOf } from '../report/job.ts';
+import { markdownList, resultBlocks, withinSize } from '../report/markdown.ts';
 import { kebabCase } from '../support/names.ts';
 
 // GitHub allows 1 MB of outputs, counted in UTF-16, and drops a summary of more than 1 MiB.
 const MOST_RESULT_CHARACTERS = 400_000;
 const MOST_SUMMARY_BYTES = 1_000_000;
 const MOST_LIST_ITEMS = 200;
+const MOST_SUMMARY_ROWS = 1000;
 
 export async function publishResult(result: JobResult, plan: PlanView | undefined): Promise<void> {
   core.setOutput('result', resultOutput(result));
   core.setOutput('status', result.status);
-  const account = accountOf(result);
-  for (const [name, count] of Object.entries(account.totals)) core.setOutput(kebabCase(name), count);
-
-  const grids = [...(plan ? planGrids(plan) : []), ...account.grids];
-  await writeSummary([
-    ...grids.map((grid) => markdownGrid(grid, Number.POSITIVE_INFINITY)),
-    markdownText(account.outcome),
-    ...(result.error ? [markdownList('Errors', result.error.split('\n'))] : []),
-    ...(result.warnings.length > 0 ? [markdownList('Warnings', result.warnings)] : []),
-    ...listGrids(result).map((grid) => markdownGrid(grid, MOST_LIST_ITEMS)),
-  ]);
+  for (const [name, count] of Object.entries(accountOf(result).totals)) core.setOutput(kebabCase(name), count);
+  await writeSummary(resultBlocks(result, plan, MOST_SUMMARY_ROWS));
 }
 
 export async function publishFailure(failure: Failure): Promise<void> {
   core.setOutput('result', JSON.stringify(failure));
   core.setOutput('status', 'failed');
-  await writeSummary([markdownList('rowferry wrote nothing', failure.error.split('\n'))]);
+  await writeSummary(markdownList('rowferry failed', failure.error.split('\n')));
 }
 
 /** When the whole result is too large, its lists are shortened. The counts stay exact. */

@@ -1,12 +1,18 @@
 import * as core from '@actions/core';
-import { loadProject } from '../config/project.ts';
+import { isPullRequestEvent } from '../comments/trigger.ts';
+import type { Project, ProjectOptions } from '../config/project.ts';
+import { forPullRequest, loadProject } from '../config/project.ts';
+import type { JobOutcome, Runner } from '../engine/context.ts';
+import type { PlanView } from '../engine/result.ts';
 import { runJob } from '../engine/run-job.ts';
 import { exitCodeOfError, exitCodeOfResult, failureOf } from '../report/failure.ts';
 import { Narrator } from '../report/narrator.ts';
 import { printableLines } from '../report/printable.ts';
 import { progressLines } from '../report/progress.ts';
+import { RequestError } from '../support/errors.ts';
 import { interruptionSignal } from '../support/interruption.ts';
-import { readRequest } from './inputs.ts';
+import { functionRunner } from './function-client.ts';
+import { readRequest, readSwitch } from './inputs.ts';
 import { publishFailure, publishResult } from './outputs.ts';
 import { maskEnvironments, maskInputs } from './secrets.ts';
 
@@ -19,21 +25,71 @@ function log(text: string): void {
 export async function runAction(): Promise<number> {
   try {
     maskInputs();
-    const request = readRequest();
-    const cwd = process.env.GITHUB_WORKSPACE || process.cwd();
-    const project = await loadProject({ cwd, variables: process.env, configPath: core.getInput('config') });
-    maskEnvironments(project, request);
-
-    const narrator = new Narrator({ report: log, status: log, warning: core.warning, progress: progressLines(log) });
-    const result = await runJob(request, { project, signal: interruptionSignal(), onEvent: narrator.onEvent });
-    narrator.finish(result);
-    if (result.error) core.error(printableLines(result.error));
-    await publishResult(result, narrator.plan);
-    return exitCodeOfResult(result);
+    const { GITHUB_WORKSPACE, GITHUB_EVENT_NAME: event } = process.env;
+    const options = {
+      cwd: GITHUB_WORKSPACE || process.cwd(),
+      variables: process.env,
+      configPath: core.getInput('config'),
+    };
+    const signal = interruptionSignal();
+    const answersEvent = !core.getInput('job') && (event === 'issue_comment' || isPullRequestEvent(event));
+    const outcomes = answersEvent
+      ? await (await import('./comment-event.ts')).handleEvent(options, (project) => runnerFor(project, signal, true))
+      : [await runInputs(options, signal)];
+    if (outcomes.length === 0) {
+      log('There is no job for this event.');
+      core.setOutput('status', 'skipped');
+    }
+    // The outputs are those of the last to be published, which is the worst.
+    const ranked = outcomes.toSorted((a, b) => exitCodeOf(a) - exitCodeOf(b));
+    for (const outcome of ranked) await publish(outcome);
+    return Math.max(0, ...ranked.map(exitCodeOf));
   } catch (error) {
-    const failure = failureOf(error);
-    core.error(printableLines(failure.error));
-    await publishFailure(failure);
+    await publish({ error });
     return exitCodeOfError(error);
   }
+}
+
+async function runInputs(options: ProjectOptions, signal: AbortSignal): Promise<JobOutcome> {
+  const request = readRequest();
+  let plan: PlanView | undefined;
+  const result = await runnerFor(
+    await loadProject(options),
+    signal,
+    false,
+  )(request, (event) => {
+    if (event.type === 'plan') plan = event.plan;
+  });
+  return { result, plan };
+}
+
+/** Runs jobs here or in the function, and tells of them in the log. */
+function runnerFor(project: Project, signal: AbortSignal, remote: boolean): Runner {
+  const url = core.getInput('function-url');
+  const queued = readSwitch('async');
+  if (queued && !url) throw new RequestError('The input async has no effect without function-url.', 'async');
+  const here: Runner = (request, onEvent) => {
+    maskEnvironments(forPullRequest(project, request.pullRequest), request);
+    return runJob(request, { project, signal, remote, onEvent });
+  };
+  const run = url ? functionRunner({ url, token: core.getInput('function-token'), queued, signal }) : here;
+  return async (request, onEvent) => {
+    const narrator = new Narrator({ report: log, status: log, warning: core.warning, progress: progressLines(log) });
+    const result = await run(request, (event) => {
+      narrator.onEvent(event);
+      onEvent?.(event);
+    });
+    narrator.finish(result);
+    return result;
+  };
+}
+
+function exitCodeOf(outcome: JobOutcome): number {
+  return 'result' in outcome ? exitCodeOfResult(outcome.result) : exitCodeOfError(outcome.error);
+}
+
+async function publish(outcome: JobOutcome): Promise<void> {
+  const { error } = 'result' in outcome ? outcome.result : failureOf(outcome.error);
+  if (error) core.error(printableLines(error));
+  await ('result' in outcome ? publishResult(outcome.result, outcome.plan) : publishFailure(failureOf(outcome.error)));
 }

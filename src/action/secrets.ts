@@ -9,6 +9,7 @@ import type { JobRequest } from '../engine/request.ts';
 
 export function maskInputs(): void {
   mask(core.getInput('token'));
+  mask(core.getInput('function-token'));
   for (const text of [core.getInput('source'), core.getInput('target')].filter(looksLikeUrl)) {
     const url = parseConnectionUrl(text);
     if (!url || url.password) mask(text);

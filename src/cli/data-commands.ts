@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { givenFields, number, repeatable, withCopyingFlags, withWritingFlags } from './flags.ts';
+import { givenFields, number, repeatable, withCopyingFlags, withPullRequestFlag, withWritingFlags } from './flags.ts';
 import type { Handlers } from './program.ts';
 
 const FILTER_HELP = `
@@ -43,14 +43,13 @@ Examples:
     .option('--label <name>', 'the label of those runs (required)');
   withWritingFlags(undo).action((_, command: Command) => run({ job: 'undo', ...givenFields(command) }));
 
-  data
-    .command('labels')
+  withPullRequestFlag(data.command('labels'))
     .description('list the labels that a database has')
     .option('-t, --target <environment>', 'environment or URL to read (required)')
     .action((_, command: Command) => run({ job: 'labels', ...givenFields(command) }));
 }
 
-function withRecordFlags(command: Command, entityHelp: string): Command {
+export function withRecordFlags(command: Command, entityHelp: string): Command {
   command
     .option('-s, --source <environment>', 'environment or URL to read (required)')
     .option('-t, --target <environment>', 'environment or URL to write (required)')

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { givenFields, number, repeatable, withCopyingFlags, withMaskFlag } from './flags.ts';
+import { givenFields, number, repeatable, withCopyingFlags, withPullRequestFlag, withSourceFlags } from './flags.ts';
 import type { Handlers } from './program.ts';
 
 export function addDbCommands(program: Command, { run }: Handlers): void {
@@ -13,6 +13,7 @@ export function addDbCommands(program: Command, { run }: Handlers): void {
     .option('--no-fk', "keep the target's foreign keys and triggers on while loading")
     .option('--no-identity', 'let the target number the rows; references follow')
     .option('--no-same-server', 'send rows through rowferry even within one server')
+    .option('--resume', 'leave alone the tables that an earlier run finished')
     .option('--parallel <tables>', 'tables loaded at once (default: 4)', number)
     .option('--batch-size <rows>', 'most rows in one INSERT (default: 1000)', number);
   withCopyingFlags(transfer)
@@ -28,7 +29,7 @@ Examples:
       run({ job: 'tables', source, ...givenFields(command) }),
     );
 
-  withMaskFlag(withSides(db.command('verify'), 'compare with'))
+  withSourceFlags(withPullRequestFlag(withSides(db.command('verify'), 'compare with')))
     .description('compare tables by content, after masks, and exit 1 if they differ')
     .action((source: string | undefined, _, command: Command) =>
       run({ job: 'verify', source, ...givenFields(command) }),

@@ -1,4 +1,5 @@
-import type { Command } from 'commander';
+import type { Command, CommanderError } from 'commander';
+import { RequestError } from '../support/errors.ts';
 
 export const repeatable = (value: string, earlier: string[] = []) => [...earlier, value];
 
@@ -6,17 +7,23 @@ export const repeatable = (value: string, earlier: string[] = []) => [...earlier
 export const number = (value: string) => (/^-?[\d.]+$/.test(value) ? Number(value) : value);
 
 export function withWritingFlags(command: Command): Command {
-  return command
+  return withPullRequestFlag(command)
     .option('--dry-run', 'show the plan and write nothing')
     .option('--allow-protected', 'write to a protected environment');
 }
 
 export function withCopyingFlags(command: Command): Command {
-  return withWritingFlags(withMaskFlag(command).option('--verify', 'read back what was written, and compare it'));
+  return withWritingFlags(withSourceFlags(command).option('--verify', 'read back what was written, and compare it'));
 }
 
-export function withMaskFlag(command: Command): Command {
-  return command.option('--no-mask', "switch off the source's masks");
+export function withSourceFlags(command: Command): Command {
+  return command
+    .option('--no-mask', "switch off the source's masks")
+    .option('--shard <i/n>', 'do one of n parts of the job (default: the task of a Cloud Run job)');
+}
+
+export function withPullRequestFlag(command: Command): Command {
+  return command.option('--pull-request <number>', 'the value of ${PR_NUMBER} in the configuration', number);
 }
 
 /** The flags that were given, as the fields of a request: `--to` is `target`, and `--no-fk` is `noFk`. */
@@ -29,4 +36,10 @@ export function givenFields(command: Command): Record<string, unknown> {
       return [name === 'to' ? 'target' : name, command.getOptionValue(name)];
     }),
   );
+}
+
+export function usageError({ code, message }: CommanderError, help: string): RequestError {
+  if (code === 'commander.help') return new RequestError('Name a command.');
+  const text = message.replace(/^error: /, '').replace('\n', ' ');
+  return new RequestError(`${text}${/[.)]$/.test(text) ? '' : '.'} See ${help}.`);
 }

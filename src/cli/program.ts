@@ -2,9 +2,9 @@ import { Command, CommanderError, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { exitCodeOfError, failureOf } from '../report/failure.ts';
 import { printableLines } from '../report/printable.ts';
-import { RequestError } from '../support/errors.ts';
 import { addDataCommands } from './data-commands.ts';
 import { addDbCommands } from './db-commands.ts';
+import { usageError } from './flags.ts';
 import type { GlobalFlags } from './run-command.ts';
 
 /** What the commands do. They are apart from the parser so that the engine loads only when one runs. */
@@ -68,16 +68,10 @@ export async function runCli(argv: readonly string[]): Promise<number> {
     return exitCode;
   } catch (thrown) {
     if (thrown instanceof CommanderError && thrown.exitCode === 0) return 0;
-    const error = thrown instanceof CommanderError ? usageError(thrown) : thrown;
+    const error = thrown instanceof CommanderError ? usageError(thrown, '--help') : thrown;
     const failure = failureOf(error);
     if (json) process.stdout.write(`${JSON.stringify(failure)}\n`);
     else process.stderr.write(`Error: ${printableLines(failure.error)}\n`);
     return exitCodeOfError(error);
   }
-}
-
-function usageError({ code, message }: CommanderError): RequestError {
-  if (code === 'commander.help') return new RequestError('Name a command.');
-  const text = message.replace(/^error: /, '').replace('\n', ' ');
-  return new RequestError(`${text}${/[.)]$/.test(text) ? '' : '.'} See --help.`);
 }

@@ -9,6 +9,7 @@ import { progressBars, progressLines } from '../report/progress.ts';
 import { RequestError } from '../support/errors.ts';
 import { interruptionSignal } from '../support/interruption.ts';
 import { kebabCase } from '../support/names.ts';
+import { taskFields } from './cloud-run.ts';
 import { confirm } from './confirm.ts';
 
 export interface GlobalFlags {
@@ -27,7 +28,7 @@ export async function runCommand(fields: Record<string, unknown>, { config, json
   const source = fields.source ?? (isDb ? activeEnvironment(project) : undefined);
   if (isDb && !source)
     throw new RequestError('Name the source, or choose one with "rowferry use NAME" or ROWFERRY_CONFIG.', 'source');
-  const request = parseRequest({ ...fields, source }, (field) =>
+  const request = parseRequest({ ...taskFields(fields, process.env), ...fields, source }, (field) =>
     isDb && field === 'target' ? '--to' : `--${kebabCase(field)}`,
   );
   const signal = interruptionSignal();

@@ -27,8 +27,7 @@ export interface ProjectOptions {
 }
 
 export async function loadProject({ cwd, variables, configPath }: ProjectOptions): Promise<Project> {
-  const named = configPath || variables.ROWFERRY_CONFIG_FILE;
-  const path = named ? resolve(cwd, named) : findConfig(cwd);
+  const path = locateConfig({ cwd, variables, configPath });
   const root = path ? dirname(path) : cwd;
   // Actions turn a secret that is not set into an empty variable, which must not hide a value in .env.
   const set = Object.fromEntries(Object.entries(variables).filter(([, value]) => value));
@@ -39,6 +38,17 @@ export async function loadProject({ cwd, variables, configPath }: ProjectOptions
     cwd,
     variables: { ...variables, ...(await readDotenv(root)), ...(await readDotenv(cwd)), ...set },
   };
+}
+
+export function locateConfig({ cwd, variables, configPath }: ProjectOptions): string | undefined {
+  const named = configPath || variables.ROWFERRY_CONFIG_FILE;
+  return named ? resolve(cwd, named) : findConfig(cwd);
+}
+
+export function forPullRequest(project: Project, number: number | undefined): Project {
+  return number === undefined
+    ? project
+    : { ...project, variables: { ...project.variables, PR_NUMBER: String(number) } };
 }
 
 function findConfig(folder: string): string | undefined {

@@ -95,9 +95,24 @@ const model = z.strictObject({
   entities: z.record(name, entity.nullable()).nullish(),
 });
 
+export const ROLES = ['read', 'triage', 'write', 'maintain', 'admin'] as const;
+
+const comments = z.strictObject({
+  source: name,
+  targets: nameList,
+  maxLimit: z.int().min(1).default(100),
+  /** Each holds fields of a transfer request, and is checked as one when it is used. */
+  presets: z.record(name, z.record(name, z.unknown()).nullable()).nullish(),
+  permission: z.enum(ROLES).default('write'),
+  allowForks: z.boolean().optional(),
+  undoOnClose: z.boolean().optional(),
+  repositories: nameList.optional(),
+});
+
 export const configSchema = z.strictObject({
   environments: z.record(name, environment).nullish(),
   model: model.nullish(),
+  comments: comments.nullish(),
 });
 
 export type ConfigFile = z.output<typeof configSchema>;
@@ -109,3 +124,5 @@ export type ReferenceConfig = z.output<typeof referenceTarget>;
 
 export type MaskRule = z.output<typeof maskRule>;
 export type KeyedRule = (typeof KEYED_RULES)[number];
+
+export type CommentsConfig = z.output<typeof comments>;

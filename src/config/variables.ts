@@ -8,7 +8,8 @@ export function fillVariables<T>(value: T, project: Project, place: string): T {
       if (name === undefined) return whole.slice(1);
       const found = project.variables[name] || fallback;
       if (found !== undefined) return found;
-      throw new ConfigError(`${place} needs the variable ${name}, which is not set. Export it, or put it in .env.`);
+      const fix = name === 'PR_NUMBER' ? 'Pass --pull-request.' : 'Export it, or put it in .env.';
+      throw new ConfigError(`${place} needs the variable ${name}, which is not set. ${fix}`);
     };
     return value.replace(/\$\$\{|\$\{(\w+)(?::-([^}]*))?\}/g, fill) as T;
   }

@@ -177,7 +177,15 @@ export interface MayHold {
   ignoreCase: boolean;
 }
 
-export type Condition = Filter | MayHold;
+/** Keeps one of `count` disjoint parts of a table, by an integer or UUID column. A row's part depends on its value alone. */
+export interface Stripe {
+  operator: 'stripe';
+  column: Column;
+  index: number;
+  count: number;
+}
+
+export type Condition = Filter | MayHold | Stripe;
 
 /** NULLs come last in both directions. */
 export interface Ordering {

@@ -1,7 +1,8 @@
 import type { Environment } from '../config/environment.ts';
 import type { Masking } from '../config/masking.ts';
 import type { Project } from '../config/project.ts';
-import type { PlanView, TableResult } from './result.ts';
+import type { JobRequest } from './request.ts';
+import type { JobResult, PlanView, TableResult } from './result.ts';
 
 export type JobEvent =
   /** Sent once, before anything is written. */
@@ -38,3 +39,11 @@ export interface JobContext extends TargetContext {
   masking: Masking | undefined;
   unmasked: boolean;
 }
+
+/** Runs a job, here or somewhere else. */
+export type Runner = (request: JobRequest, onEvent?: JobOptions['onEvent']) => Promise<JobResult>;
+
+/** Thrown by a runner that has stopped, and will be started again. */
+export class PostponedError extends Error {}
+
+export type JobOutcome = { result: JobResult; plan: PlanView | undefined } | { error: unknown };

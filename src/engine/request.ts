@@ -2,13 +2,17 @@ import * as z from 'zod';
 import { present, RequestError } from '../support/errors.ts';
 import { suggest } from '../support/names.ts';
 import { plainMessage, validKeysOf } from '../support/schema-issues.ts';
+import { parseShard } from './shard.ts';
 
 export const MAX_IDS = 1_000_000;
 
 const text = z.string().min(1);
 const flag = z.boolean().optional();
 
-const sides = { source: text, target: text, noMask: flag };
+/** The number fills `${PR_NUMBER}` in the configuration. */
+const everyJob = { target: text, pullRequest: z.int().min(1).optional() };
+const shard = text.refine((value) => parseShard(value), 'must be written as I/N, such as 1/4, with I from 1 to N');
+const sides = { ...everyJob, source: text, noMask: flag, shard: shard.optional() };
 const writing = { dryRun: flag, allowProtected: flag };
 const copying = { ...sides, ...writing, batchSize: z.int().min(1).optional(), verify: flag };
 
@@ -60,6 +64,7 @@ const tablesJob = {
   noFk: flag,
   noIdentity: flag,
   noSameServer: flag,
+  resume: flag,
   parallel: z.int().min(1).max(32).optional(),
 };
 
@@ -70,8 +75,8 @@ export const JOB_SCHEMAS = {
   tables: z.strictObject({ job: z.literal('tables'), ...tablesJob }),
   verify: z.strictObject({ job: z.literal('verify'), ...sides, ...selection }),
   // These two ignore a source, so that one set of inputs serves every job.
-  undo: z.strictObject({ job: z.literal('undo'), source: text.optional(), target: text, label, ...writing }),
-  labels: z.strictObject({ job: z.literal('labels'), source: text.optional(), target: text }),
+  undo: z.strictObject({ job: z.literal('undo'), source: text.optional(), ...everyJob, label, ...writing }),
+  labels: z.strictObject({ job: z.literal('labels'), source: text.optional(), ...everyJob }),
 };
 
 export type JobName = keyof typeof JOB_SCHEMAS;
@@ -88,6 +93,16 @@ export function isRecordsRequest(request: JobRequest): request is RecordsRequest
 
 /** Fields that mean nothing without another. */
 const NEEDS = { idsColumn: 'idsFrom', targetGcsBucket: 'copyFiles', strictFiles: 'copyFiles' } as const;
+
+/** Fields that cannot be honoured beside another, and why. */
+const CONFLICTS: [string, string, string][] = [
+  ['ids', 'idsFrom', 'give one of them'],
+  ['truncate', 'shard', "one shard would delete another's rows. Empty the tables first"],
+  ['cascade', 'shard', "no shard sees the others' rows"],
+  ['atomic', 'shard', 'shards share no transaction'],
+  ['noIdentity', 'shard', 'shards would number the rows differently'],
+  ['noIdentity', 'resume', 'renumbered rows cannot be recognised. Run it with --atomic instead'],
+];
 
 /** `spell` gives a field's name as the caller writes it, such as `--copy-files` for `copyFiles`. */
 export function parseRequest(input: unknown, spell = (field: string) => `"${field}"`): JobRequest {
@@ -114,14 +129,14 @@ export function parseRequest(input: unknown, spell = (field: string) => `"${fiel
   }
 
   const request = parsed.data;
-  if (!isRecordsRequest(request)) return request;
+  const has = (field: string) => Boolean((request as Record<string, unknown>)[field]);
   for (const [field, needed] of Object.entries(NEEDS)) {
-    if (request[field as keyof typeof NEEDS] && !request[needed]) {
+    if (has(field) && !has(needed))
       throw new RequestError(`${spell(field)} has no effect without ${spell(needed)}.`, field);
-    }
   }
-  if (request.ids && request.idsFrom) {
-    throw new RequestError(`Give ${spell('ids')} or ${spell('idsFrom')}, and not both.`, 'ids');
+  for (const [field, other, why] of CONFLICTS) {
+    if (has(field) && has(other))
+      throw new RequestError(`${spell(field)} does not go with ${spell(other)}: ${why}.`, field);
   }
   return request;
 }

@@ -60,7 +60,7 @@ export interface TablesPlanResult extends SourcedResult {
 
 export interface TablesPlanView {
   job: 'tables';
-  request: TablesRequest;
+  request: Pick<TablesRequest, 'truncate' | 'cascade' | 'onConflict' | 'resume'>;
   result: TablesPlanResult;
 }
 

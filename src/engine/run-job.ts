@@ -1,5 +1,6 @@
 import { isSameFile, protectedAs, resolveEnvironment } from '../config/environment.ts';
 import { maskedAlias, maskedAs, maskingOf } from '../config/masking.ts';
+import { forPullRequest } from '../config/project.ts';
 import { ForbiddenError, RefusedError } from '../support/errors.ts';
 import type { JobContext, JobOptions, TargetContext } from './context.ts';
 import { checkRemoteRequest } from './remote-policy.ts';
@@ -7,11 +8,8 @@ import type { JobRequest } from './request.ts';
 import type { JobResult } from './result.ts';
 
 /** Throws only while nothing has been written. After that, a failure comes back as a result. */
-export async function runJob(request: JobRequest, options: JobOptions): Promise<JobResult> {
-  const { project } = options;
-  if (options.remote) checkRemoteRequest(request, project);
-  if ('noMask' in request && request.noMask && !options.mayUnmask)
-    throw new ForbiddenError('Only the CLI and the SDK can switch masks off.', 'noMask');
+export async function runJob(request: JobRequest, given: JobOptions): Promise<JobResult> {
+  const options = admit(request, given);
 
   if (request.job === 'undo')
     return (await import('./labels/undo.ts')).runUndoJob(request, targetContext(request, options));
@@ -20,6 +18,21 @@ export async function runJob(request: JobRequest, options: JobOptions): Promise<
   if (request.job === 'verify') return (await import('./verify/job.ts')).runVerifyJob(request, context);
   if (request.job === 'tables') return (await import('./tables/job.ts')).runTablesJob(request, context);
   return (await import('./records/job.ts')).runRecordsJob(request, context);
+}
+
+/** Throws what `runJob` would before it connects. */
+export function checkJob(request: JobRequest, given: JobOptions): void {
+  const options = admit(request, given);
+  if (request.job === 'undo' || request.job === 'labels') targetContext(request, options);
+  else jobContext(request, options);
+}
+
+function admit(request: JobRequest, options: JobOptions): JobOptions {
+  const project = forPullRequest(options.project, request.pullRequest);
+  if (options.remote) checkRemoteRequest(request, project);
+  if ('noMask' in request && request.noMask && !options.mayUnmask)
+    throw new ForbiddenError('Only the CLI and the SDK can switch masks off.', 'noMask');
+  return { ...options, project };
 }
 
 function targetContext(request: JobRequest, options: JobOptions): TargetContext {

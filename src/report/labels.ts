@@ -52,7 +52,7 @@ export function undoAccount({ tables, files, durationMs }: UndoResult): Account 
   return { grids: [], outcome: tables.length + files.toDelete === 0 ? 'Nothing to undo.' : outcome, totals };
 }
 
-export function labelsAccount({ target, labels }: LabelsResult): Account {
+export function labelsAccount({ target, labels }: Pick<LabelsResult, 'target' | 'labels'>): Account {
   const grid: Grid = {
     title: `Labels in ${target}`,
     header: ['Label', 'Source', 'Last run (UTC)', 'Runs', 'Rows', 'Shared', 'Files'],

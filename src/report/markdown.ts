@@ -1,4 +1,6 @@
+import type { JobResult, PlanView } from '../engine/result.ts';
 import type { Grid } from './grid.ts';
+import { accountOf, listGrids, planGrids } from './job.ts';
 import { printable } from './printable.ts';
 
 /** Text that renders as itself: it cannot format, link, break a table, or mention a person or an issue. */
@@ -28,8 +30,18 @@ export function markdownGrid({ title, header, rows, numbersFrom, notes }: Grid, 
   ].join('\n\n');
 }
 
-export function markdownList(title: string, items: readonly string[]): string {
-  return `**${title}**\n\n${items.map((item) => `- ${markdownText(item.replace(/^- /, ''))}`).join('\n')}`;
+const MOST_ITEMS = 20;
+const LONGEST_ITEM = 1000;
+
+/** A block, or none if there are no items. */
+export function markdownList(title: string, items: readonly string[]): string[] {
+  const cut = (item: string) => (item.length > LONGEST_ITEM ? `${item.slice(0, LONGEST_ITEM)}…` : item);
+  const shown = [
+    ...items.slice(0, MOST_ITEMS),
+    ...(items.length > MOST_ITEMS ? [`and ${items.length - MOST_ITEMS} more`] : []),
+  ];
+  const lines = shown.map((item) => `- ${markdownText(cut(item.replace(/^- /, '')))}`);
+  return items.length > 0 ? [`**${title}**\n\n${lines.join('\n')}`] : [];
 }
 
 /** Joins blocks, and leaves out those that would pass the size. */
@@ -42,4 +54,15 @@ export function withinSize(blocks: readonly string[], mostBytes: number): string
     return true;
   });
   return `${[...kept, ...(kept.length < blocks.length ? ['Some parts are too large to show.'] : [])].join('\n\n')}\n`;
+}
+
+/** A result as Markdown blocks. What matters most comes first, since later ones may be left out. */
+export function resultBlocks(result: JobResult, plan: PlanView | undefined, mostRows: number): string[] {
+  const { grids, outcome } = accountOf(result);
+  return [
+    markdownText(outcome),
+    ...markdownList('Errors', result.error?.split('\n') ?? []),
+    ...markdownList('Warnings', result.warnings),
+    ...[...(plan ? planGrids(plan) : []), ...grids, ...listGrids(result)].map((grid) => markdownGrid(grid, mostRows)),
+  ];
 }

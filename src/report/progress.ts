@@ -19,7 +19,7 @@ interface Task {
 }
 
 /** Makes a function that describes each event. It remembers when each table began, for the rate. */
-function describer(now: () => number): (event: ProgressEvent) => Task {
+export function describer(now: () => number): (event: ProgressEvent) => Task {
   const starts = new Map<string, number>();
   return (event) => {
     if (event.type === 'progress') {

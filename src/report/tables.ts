@@ -14,6 +14,7 @@ export function tablesPlanGrid({ request, result }: TablesPlanView): Grid {
     notes: [
       `${counted(result.tableCount, 'table')}, about ${counted(result.estimatedRows, 'row')}`,
       truncate ? 'These tables are EMPTIED in the target first' : `On conflict: ${onConflict}`,
+      ...(request.resume ? ['Tables that are finished are left alone'] : []),
       ...(cascade ? ['Rows of other tables that would be orphaned are DELETED'] : []),
       `Same-server copy: ${result.sameServer ? 'yes' : 'no'}`,
     ],
@@ -53,6 +54,6 @@ function tablesOutcome(result: TablesResult): string {
   const rest =
     loaded === result.tables.length
       ? ''
-      : ' The other tables were not loaded: fix the cause and run it again, with --on-conflict skip unless it truncates.';
+      : ' The other tables were not loaded: fix the cause and run it again with --resume.';
   return `Transferred ${counted(rowsTransferred, 'row')} into ${counted(loaded, 'table')}${skipped} in ${(result.durationMs / 1000).toFixed(1)} s.${rest}`;
 }

@@ -35,3 +35,12 @@ export function normalizeDecimal(text: string): string | undefined {
   const decimal = parseDecimal(text);
   return decimal && formatDecimal(decimal);
 }
+
+/** The digits before the point. Zero for what is not a number. */
+export function wholePart(text: string | null | undefined): bigint {
+  return BigInt(/^-?\d+/.exec(text ?? '')?.[0] ?? 0);
+}
+
+export function greatest(a: bigint, b: bigint): bigint {
+  return a > b ? a : b;
+}

@@ -162,7 +162,13 @@ async function exercise(rowCount) {
       table,
       columns,
       measure: columns,
-      conditions: [...conditions, { operator: 'may-hold', column }],
+      conditions: [
+        ...conditions,
+        { operator: 'may-hold', column },
+        ...columns
+          .filter(({ name }) => /^(id|uniqueidentifier)$/.test(name))
+          .map((key) => ({ operator: 'stripe', column: key, index: 1, count: 3 })),
+      ],
       order: [{ column, path: ['a'] }],
     });
   });
@@ -173,6 +179,8 @@ async function exercise(rowCount) {
     await database.attempt(() => Promise.reject(new Error('undone'))).catch(() => undefined);
     const stage = await database.stage(load, primaryKey);
     await database.insertStaged([stage], true);
+    await database.lockRows({ table, rows: 'staged', stage });
+    await database.createOwnTable('dbo', { name: 'own', columns: { a: 9, b: null }, keys: [['a'], ['a', 'b']] });
     await database.updateStaged({ ...stage, columns: columns.slice(0, 2) }, columns.slice(2, 3));
     for (const which of ['new', 'repeated']) await database.stagedKeys(stage, which, 1);
     await database.highestValue(table, primaryKey[0]);

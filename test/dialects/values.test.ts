@@ -327,7 +327,7 @@ describe('a value that the target cannot hold is an error that names table, key 
 
   test('text that is not valid UTF-8 is not mended', async () => {
     const w = await column(['sqlite', 'text'], ['postgres', 'text'], ["'ok'", "cast(x'e9' as text)"]);
-    expect((await w.move()).error).toContain('t.v holds text that is not valid utf-8, in the row whose id is 2');
+    expect((await w.move()).error).toContain('The row of t whose id is 2 holds text that is not valid utf-8, in v');
   });
 });
 

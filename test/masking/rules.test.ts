@@ -1,3 +1,4 @@
+import { createHmac } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Keyed } from '../../src/engine/masking/keyed.ts';
@@ -43,6 +44,16 @@ test('each rule gives the output that it always has', () => {
       "uuid": "699cd348-1beb-4dcf-8afe-4d80ccea9983",
     }
   `);
+});
+
+test('the randomness is HMAC-SHA256', () => {
+  const text = fc.string({ unit: 'binary', maxLength: 500, size: 'max' });
+  fc.assert(
+    fc.property(text, text, (secret, input) => {
+      expect(new Keyed(secret).bytes('p', input)).toEqual(createHmac('sha256', secret).update(`p\0${input}`).digest());
+    }),
+    { ...SEEDED, numRuns: 100 },
+  );
 });
 
 describe.each(TEXT_RULES)('%s', (rule) => {

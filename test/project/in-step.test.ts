@@ -12,7 +12,14 @@ import { scratchFolder } from '../support/world.ts';
 const fieldsOf = (job) => Object.keys(JOB_SCHEMAS[job].shape);
 
 test('the Action has an input for each field of the request', () => {
-  const fields = new Set(['config', 'token', ...Object.keys(JOB_SCHEMAS).flatMap(fieldsOf)]);
+  const fields = new Set([
+    'config',
+    'token',
+    'functionUrl',
+    'functionToken',
+    'async',
+    ...Object.keys(JOB_SCHEMAS).flatMap(fieldsOf),
+  ]);
   // Only the CLI and the SDK can switch masks off.
   fields.delete('noMask');
   expect(Object.keys(ACTION.inputs).sort()).toEqual([...fields].map(kebabCase).sort());

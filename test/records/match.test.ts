@@ -50,7 +50,10 @@ describe('natural keys', () => {
       entities: { owner: { match: ['name'] } },
     });
     const result = await w.copy('pet');
-    expect(result.warnings).toEqual([expect.stringContaining('1 new row will get a fresh id')]);
+    expect(result.warnings).toEqual([
+      expect.stringContaining('1 new row will get a fresh id'),
+      expect.stringContaining('look personal'),
+    ]);
     const owners = await w.target.query(
       'select name, owner.id from pet join owner on owner.id = owner_id order by pet.id',
     );
@@ -87,7 +90,7 @@ describe('natural keys', () => {
       entities: { folder: { match: ['parent_id', 'name'] } },
     });
     await w.copy('folder');
-    expect(await w.target.dump('folder')).toEqual(['(20,3,docs)', '(21,20,docs)', '(3,,root)', '(4,21,deep)']);
+    expect(await w.target.dump('folder')).toEqual(['(20,3,docs)', '(3,,root)', '(4,7,deep)', '(7,20,docs)']);
     expect(each(await w.copy('folder'), 'toCreate')).toEqual({ folder: 0 });
   });
 

@@ -139,6 +139,7 @@ describe('when the two sides differ', () => {
     expect((await w.copy('t')).warnings).toEqual([
       't: only the source has old (not copied).',
       't: only the target has extra (left at the default).',
+      expect.stringContaining('look personal'),
     ]);
     expect(await w.target.dump('t')).toEqual(['(1,x,5)']);
   });

@@ -18,7 +18,7 @@ function isolatedCheckout() {
 const BASE_ENV = { PATH: process.env.PATH, METADATA_SERVER_DETECTION: 'none' };
 
 /** Starts the Action's bundle the way GitHub's runner does. */
-export async function runAction(project, inputs) {
+export async function runAction(project, inputs, variables = {}) {
   const files = { GITHUB_OUTPUT: project.write('outputs', ''), GITHUB_STEP_SUMMARY: project.write('summary', '') };
   const given = Object.keys({ ...ACTION.inputs, ...inputs }).map((name) => [
     `INPUT_${name.toUpperCase()}`,
@@ -30,6 +30,7 @@ export async function runAction(project, inputs) {
     ...files,
     GITHUB_WORKSPACE: project.folder,
     ...Object.fromEntries(given),
+    ...variables,
   };
   const ended = await finished(
     spawn(process.execPath, [join(isolatedCheckout(), ACTION.runs.main)], { cwd: project.folder, env }),
@@ -51,9 +52,9 @@ const ON_LOOPBACK = `data:text/javascript,${encodeURIComponent(`
   };`)}`;
 
 /** Serves the deployable folder under the real functions-framework. */
-export async function startFunction(project, variables) {
+export async function startFunction(project, variables, target = 'transfer') {
   const framework = join(ROOT, 'node_modules', '@google-cloud', 'functions-framework', 'build', 'src', 'main.js');
-  const server = await startProcess(process.execPath, ['--import', ON_LOOPBACK, framework, '--target=transfer'], {
+  const server = await startProcess(process.execPath, ['--import', ON_LOOPBACK, framework, `--target=${target}`], {
     cwd: join(isolatedCheckout(), 'dist'),
     env: {
       ...BASE_ENV,
@@ -64,13 +65,19 @@ export async function startFunction(project, variables) {
     ready: /http:\S+(?=\n)/,
   });
   onTestFinished(server.stop);
-  return async (body, options = {}) => {
+  const post = async (body, options = {}) => {
     const headers = {
       'content-type': 'application/json',
       authorization: `Bearer ${variables.ROWFERRY_API_TOKEN}`,
       ...options.headers,
     };
-    const response = await fetch(server.line, { method: 'POST', body: JSON.stringify(body), ...options, headers });
+    const response = await fetch(server.line + (options.path ?? ''), {
+      method: 'POST',
+      body: JSON.stringify(body),
+      ...options,
+      headers,
+    });
     return { status: response.status, body: await response.json() };
   };
+  return Object.assign(post, { url: server.line, child: server.child });
 }

@@ -17,9 +17,8 @@ test('typed inputs go in, and outputs, a summary and annotations come out', asyn
     'dry-run': 'False',
   });
   expect([code, await w.target.column('select id from note')]).toEqual([0, ['b']]);
-  expect([...Object.keys(outputs), 'rows-skipped', 'rows-transferred'].sort()).toEqual(
-    Object.keys(ACTION.outputs).sort(),
-  );
+  const ofOtherJobs = Object.keys(ACTION.outputs).filter((name) => /^rows-|deleted|kept/.test(name));
+  expect([...Object.keys(outputs), ...ofOtherJobs].sort()).toEqual(Object.keys(ACTION.outputs).sort());
   expect(outputs).toMatchObject({ status: 'success', created: '1', 'already-in-target': '0' });
   expect(summary).toContain('| note | 1 | 0 | 0 | 1 |');
   expect(stdout).toContain('\n::warning::note: only the source has extra');

@@ -80,7 +80,7 @@ test.each(Object.keys(SURFACES))('the transfer through the %s, and again with no
       row('video_steps', 'id', 160, 0, 0, 160),
     ],
     files: { referenced: 87, alreadyInTarget: 0, toCopy: 87, copied: 87, failed: [] },
-    warnings: [],
+    warnings: [expect.stringContaining('not masked: workers.name, vendors.contact_email.')],
   });
 
   // Seen through its natural keys, with the bucket renamed, a new video is the source's to the last digit.

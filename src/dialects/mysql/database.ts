@@ -1,6 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { sql } from 'kysely';
 import type { Environment } from '../../config/environment.ts';
+import { greatest } from '../../values/decimal.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Column, ServerCatalog, Table } from '../catalog.ts';
 import {
@@ -14,7 +15,7 @@ import {
 } from '../database.ts';
 import { countOrphansByGaps } from '../shared/id-gaps.ts';
 import { columnList, NOTHING, type Sql } from '../shared/sql.ts';
-import { greatest, type RowsInto, referenceEachOther, SqlDatabase } from '../shared/sql-database.ts';
+import { type RowsInto, referenceEachOther, SqlDatabase } from '../shared/sql-database.ts';
 import { readCatalog } from './catalog.ts';
 import { connect } from './connect.ts';
 import { grammar } from './grammar.ts';

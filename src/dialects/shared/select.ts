@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import { normalizeDecimal } from '../../values/decimal.ts';
 import type { Column } from '../catalog.ts';
-import type { Condition, Filter, Ordering, RowQuery } from '../database.ts';
+import type { Condition, Filter, Ordering, RowQuery, Stripe } from '../database.ts';
 import type { Grammar } from './grammar.ts';
 import { scopeTests } from './scopes.ts';
 import { allOf, NOTHING, type Sql } from './sql.ts';
@@ -52,6 +52,7 @@ function sizeOf(grammar: Grammar, columns: readonly Column[]): Sql {
 function conditionSql(grammar: Grammar, condition: Condition): Sql {
   const cell = cellOf(condition.column);
   if (condition.operator === 'may-hold') return grammar.mayHold?.(condition, cell) ?? sql`${cell} is not null`;
+  if (condition.operator === 'stripe') return stripeSql(grammar, condition, cell);
   const { operator, values } = condition;
   const subject = condition.path.length > 0 ? jsonSubject(grammar, condition) : columnSubject(grammar, condition);
   switch (operator) {
@@ -68,6 +69,20 @@ function conditionSql(grammar: Grammar, condition: Condition): Sql {
     default:
       return subject.compare(sql.raw(COMPARISONS[operator]));
   }
+}
+
+const STRIPE_WIDTH = 1000;
+
+/** Integers go in ranges, and UUIDs by their last digit. Whatever else the column holds falls to the first part. */
+function stripeSql(grammar: Grammar, { column, index, count }: Stripe, cell: Sql): Sql {
+  if (column.type.kind === 'integer') {
+    const [period, first] = [STRIPE_WIDTH * count, STRIPE_WIDTH * index];
+    return sql`abs(coalesce(${cell} % ${sql.lit(period)}, 0)) between ${sql.lit(first)} and ${sql.lit(first + STRIPE_WIDTH - 1)}`;
+  }
+  const parts = [...'0123456789abcdef'].map(
+    (digit, at) => sql`when ${grammar.like(cell, `%${digit}`)} then ${sql.lit(at % count)}`,
+  );
+  return sql`case ${sql.join(parts, sql` `)} else 0 end = ${sql.lit(index)}`;
 }
 
 /** What a filter looks at. */

@@ -18,6 +18,7 @@ export abstract class Session {
   readonly #signal: AbortSignal | undefined;
   readonly #lost = new AbortController();
   #committing = false;
+  #closed = false;
 
   constructor(label: string, signal: AbortSignal | undefined) {
     this.label = label;
@@ -85,6 +86,8 @@ export abstract class Session {
   }
 
   async close(): Promise<void> {
+    if (this.#closed) return;
+    this.#closed = true;
     this.#signal?.removeEventListener('abort', this.#onAbort);
     if (this.#lost.signal.aborted || this.#signal?.aborted) this.interrupt();
     else await this.disconnect();

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { sql } from 'kysely';
 import { chunks } from '../../support/collections.ts';
+import { greatest, wholePart } from '../../values/decimal.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { Catalog, Column, OwnTableSpec, ServerCatalog, Table } from '../catalog.ts';
@@ -231,7 +232,7 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     const statement = sql`select ${numberedCells([this.grammar.output(column, sql.id('h', column.name))])} from (${highest}) h`;
     let value = 0n;
     for await (const block of this.readRows(statement, { table, columns: [column], limit: 1 })) {
-      value = BigInt(/^\d+/.exec(block.rows()[0]?.[0] ?? '')?.[0] ?? 0);
+      value = greatest(0n, wholePart(block.rows()[0]?.[0]));
     }
     return value;
   }
@@ -241,8 +242,4 @@ export abstract class SqlDatabase<S extends Session> implements Database {
 export function referenceEachOther(items: readonly { table: Table }[]): boolean {
   const tables = items.map(({ table }) => table);
   return tables.some(({ foreignKeys }) => foreignKeys.some(({ parent }) => tables.includes(parent)));
-}
-
-export function greatest(a: bigint, b: bigint): bigint {
-  return a > b ? a : b;
 }

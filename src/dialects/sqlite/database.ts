@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { sql } from 'kysely';
 import type { Environment } from '../../config/environment.ts';
 import { present } from '../../support/errors.ts';
+import { greatest } from '../../values/decimal.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Column, ServerCatalog, Table } from '../catalog.ts';
 import {
@@ -14,7 +15,7 @@ import {
   type Suspension,
 } from '../database.ts';
 import { columnList, type Sql } from '../shared/sql.ts';
-import { greatest, type RowsInto, referenceEachOther, SqlDatabase } from '../shared/sql-database.ts';
+import { type RowsInto, referenceEachOther, SqlDatabase } from '../shared/sql-database.ts';
 import { readCatalog } from './catalog.ts';
 import { tryFileLock } from './file-lock.ts';
 import { grammar } from './grammar.ts';

@@ -1,7 +1,7 @@
 import { Storage } from '@google-cloud/storage';
 import pRetry from 'p-retry';
+import type { Project } from '../../config/project.ts';
 import { messageOf, RefusedError } from '../../support/errors.ts';
-import type { JobOptions } from '../context.ts';
 import type { ObjectInfo } from './object-info.ts';
 import type { GcsObject } from './uri.ts';
 
@@ -25,7 +25,7 @@ export function isPassingFault(error: unknown): boolean {
   return status === undefined || status === 408 || status === 429 || (status >= 500 && status !== 501);
 }
 
-/** The few Cloud Storage calls that we make. None carries an object's bytes, and each is safe to repeat. */
+/** The few Cloud Storage calls that we make. Each is safe to repeat. */
 export class ObjectStore {
   readonly #storage: Storage;
   readonly #signal: AbortSignal | undefined;
@@ -36,7 +36,13 @@ export class ObjectStore {
   }
 
   /** Refuses if there are no credentials. An emulator's `endpoint` needs none. */
-  static async open({ project, signal }: JobOptions): Promise<ObjectStore> {
+  static async open({
+    project,
+    signal,
+  }: {
+    project: Pick<Project, 'variables'>;
+    signal?: AbortSignal | undefined;
+  }): Promise<ObjectStore> {
     const endpoint = project.variables.ROWFERRY_GCS_ENDPOINT || undefined;
     // No call here needs a project, but without one the client goes looking for it.
     // The client's own retries stop after a rewrite's first call, so we retry instead.
@@ -98,6 +104,39 @@ export class ObjectStore {
     );
   }
 
+  /** A small object's text. Undefined if there is none. */
+  read(object: GcsObject): Promise<{ text: string; generation: string } | undefined> {
+    const attempt = async () => {
+      const { generation } = (await this.stat(object)) ?? {};
+      if (generation === undefined) return undefined;
+      const [bytes] = await this.#storage.bucket(object.bucket).file(object.name, { generation }).download();
+      return { text: bytes.toString(), generation };
+    };
+    // A generation is gone as soon as the next is written.
+    return pRetry(attempt, {
+      ...RETRIES,
+      signal: this.#signal,
+      shouldRetry: ({ error }) => isPassingFault(error) || statusOf(error) === 404,
+    });
+  }
+
+  /** Fails with status 412 unless the object has this generation, which is 0 for none. Returns the new one. */
+  write({ bucket, name }: GcsObject, text: string, ifGenerationMatch: string): Promise<string> {
+    return this.#retrying(async () => {
+      const file = this.#storage.bucket(bucket).file(name);
+      await file.save(text, {
+        resumable: false,
+        contentType: 'application/json',
+        preconditionOpts: { ifGenerationMatch },
+      });
+      return String(file.metadata.generation);
+    });
+  }
+
+  #retrying<T>(send: () => Promise<T>): Promise<T> {
+    return pRetry(send, { ...RETRIES, signal: this.#signal, shouldRetry: ({ error }) => isPassingFault(error) });
+  }
+
   #request<T>(
     bucket: string,
     method: 'GET' | 'POST' | 'DELETE',
@@ -110,6 +149,6 @@ export class ObjectStore {
         const options = { method, uri, qs: { ...qs }, ...(method === 'POST' && { json: {} }) };
         this.#storage.bucket(bucket).request(options, (error, body) => (error ? reject(error) : resolve(body)));
       });
-    return pRetry(send, { ...RETRIES, signal: this.#signal, shouldRetry: ({ error }) => isPassingFault(error) });
+    return this.#retrying(send);
   }
 }

@@ -1,14 +1,15 @@
-import { randomBytes, randomUUID } from 'node:crypto';
-import type { Column } from '../../dialects/catalog.ts';
+import type { Column, Table } from '../../dialects/catalog.ts';
 import { present, RefusedError } from '../../support/errors.ts';
 import { counted } from '../../support/names.ts';
 import { isUuid } from '../../values/compare.ts';
-import { parseDecimal } from '../../values/decimal.ts';
+import { greatest, wholePart } from '../../values/decimal.ts';
+import { Keyed } from '../masking/keyed.ts';
+import { maskUuid } from '../masking/same-shape.ts';
 import { keyOf } from '../model/mentions.ts';
 import type { RecordSet } from './record-set.ts';
 import type { Workspace } from './workspace.ts';
 
-const MOST_ATTEMPTS = 10;
+const MOST_ATTEMPTS = 50;
 
 /** Gives new ids to rows whose own are taken in the target by other records. */
 export async function assignFreshIds(workspace: Workspace, set: RecordSet, indexes: readonly number[]): Promise<void> {
@@ -30,7 +31,11 @@ export async function assignFreshIds(workspace: Workspace, set: RecordSet, index
     if (attempt === MOST_ATTEMPTS) throw refuse(clashing[0]);
     const again = new Set<number>();
     for (const index of clashing) {
-      const id = next(present(set.sourceValues(index, [column])[0]));
+      const id = next(
+        present(set.sourceValues(index, [column])[0]),
+        attempt,
+        keyOf(set.sourceValues(index, [...key, ...match])),
+      );
       if (id === undefined) throw refuse(index);
       set.move(index, column, id);
       const fresh = keyOf(set.targetValues(index, key));
@@ -48,30 +53,50 @@ export function freshIdWarning({ entity, renumbered }: RecordSet): string {
   return `${entity.name}: ${counted(renumbered, 'new row')} will get a fresh id, because the target uses the source's for another record.`;
 }
 
-/** The maker returns undefined when it has run out. Nothing is drawn from a sequence, since a plan only reads. */
-async function idMaker(
-  workspace: Workspace,
-  set: RecordSet,
-  column: Column,
-): Promise<((old: string) => string | undefined) | undefined> {
+/** `record` is the same for one record in every run. Undefined when the ids have run out. */
+type IdMaker = (old: string, attempt: number, record: string) => string | undefined;
+
+/**
+ * An id depends on its record, and not on which others are in the run. So shards, and a run that is broken off and
+ * repeated, give the same ids as one run. Nothing is drawn from a sequence, since a plan only reads.
+ */
+async function idMaker(workspace: Workspace, set: RecordSet, column: Column): Promise<IdMaker | undefined> {
   const { target } = present(set.fit.pairs.get(column));
   const { type } = target;
-  if (type.kind === 'uuid') return () => randomUUID();
-  if (type.kind === 'text') {
-    return (old) => {
-      if (isUuid(old) && (type.length ?? 36) >= 36) return randomUUID();
-      const suffix = `-${randomBytes(4).toString('hex')}`;
-      const room = (type.length ?? Number.POSITIVE_INFINITY) - suffix.length;
+  const derivation = new Keyed(set.entity.table.name);
+  if (type.kind === 'uuid' || type.kind === 'text') {
+    const length = type.kind === 'text' ? (type.length ?? Number.POSITIVE_INFINITY) : 36;
+    return (old, attempt, record) => {
+      const uuid = maskUuid(derivation, `${attempt} ${record}`);
+      if (type.kind === 'uuid' || (isUuid(old) && length >= 36)) return uuid;
+      const suffix = `-${uuid.slice(0, 8)}`;
+      const room = length - suffix.length;
       return room < 0 ? suffix.slice(-room) : [...old.trimEnd()].slice(0, room).join('') + suffix;
     };
   }
   if (type.kind !== 'integer' && type.kind !== 'decimal') return undefined;
 
+  const most = type.kind === 'integer' ? type.max : 10n ** BigInt((type.precision ?? 38) - (type.scale ?? 0)) - 1n;
+  const span = await highestInSource(workspace, set.entity.table, column);
   let last = await workspace.target.database.highestValue(set.targetTable, target);
-  for (let index = 0; index < set.size; index++) {
-    const [value] = set.targetValues(index, [column]);
-    const whole = value && parseDecimal(value) ? BigInt(value.replace(/\..*/, '')) : last;
-    if (whole > last) last = whole;
-  }
-  return () => (type.kind === 'integer' && last >= type.max ? undefined : String(++last));
+  for (const index of set.indexes()) last = greatest(last, wholePart(set.targetValues(index, [column])[0]));
+  return (old, attempt) => {
+    // Past all the source's ids, it can displace no other record.
+    const shifted = wholePart(old) + span * 2n ** BigInt(attempt);
+    if (wholePart(old) > 0n && shifted <= most) return String(shifted);
+    return last >= most ? undefined : String(++last);
+  };
+}
+
+async function highestInSource({ source, masks }: Workspace, table: Table, column: Column): Promise<bigint> {
+  let highest = 0n;
+  for await (const block of source.rows.select({
+    table,
+    columns: [column],
+    order: [{ column, path: [], descending: true }],
+    limit: 1,
+  }))
+    highest = wholePart(block.rows()[0]?.[0]);
+  // A masked number keeps only its count of digits.
+  return masks.changes([column]) ? 10n ** BigInt(String(highest).length) : highest;
 }

@@ -9,6 +9,7 @@ import { reviewMasks } from '../masking/review.ts';
 import { buildEntities, type Entity, findEntity } from '../model/entities.ts';
 import type { RecordsRequest } from '../request.ts';
 import type { MaskedField } from '../result.ts';
+import { parseShard } from '../shard.ts';
 import { checkWrites, isSameTable, refuseOversized, sameTablesError } from './checks.ts';
 import { columnsToClear } from './clear.ts';
 import { handleDangling, heldBackMessage } from './dangling.ts';
@@ -106,11 +107,12 @@ async function selectRows(
 ): Promise<RootChoice> {
   const { query, idsNotFound } = await rootQuery(workspace, root, request, context, earlier);
   const walk = new Walk(workspace);
-  await walk.takeRoots(root, query).catch((error: unknown) => {
+  await walk.takeRoots(root, query, parseShard(request.shard)).catch((error: unknown) => {
     throw asFilterError(error, request);
   });
   const set = workspace.setOf(root);
-  if (set.size === 0) workspace.warnings.add(`No row of ${root.name} was selected.`);
+  if (set.size === 0)
+    workspace.warnings.add(`No row of ${root.name} was selected${request.shard ? ' for this shard' : ''}.`);
   const keys = set.keyless
     ? undefined
     : workspace.source.rows.real(

@@ -8,7 +8,9 @@ import { detached } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import { KEYS_PER_QUERY, lookUp, rowsWithKeys } from '../look-up.ts';
 import { columnsOf, type Entity, type Reference } from '../model/entities.ts';
-import { fileReader, referenceReader, valuesOfKey } from '../model/mentions.ts';
+import { fileReader, keyOf, referenceReader, valuesOfKey } from '../model/mentions.ts';
+import type { Shard } from '../shard.ts';
+import { shardOf } from '../shard.ts';
 import { DANGLING, type RecordSet, UNRESOLVED } from './record-set.ts';
 import type { RootQuery } from './roots.ts';
 import type { Workspace } from './workspace.ts';
@@ -39,10 +41,13 @@ export class Walk {
     this.#parentsFirst = dependencyOrder(workspace.entities, parentsOf).flat();
   }
 
-  async takeRoots(root: Entity, query: RootQuery): Promise<void> {
+  /** Every shard selects the same roots, and keeps its share of them. */
+  async takeRoots(root: Entity, query: RootQuery, shard: Shard | undefined): Promise<void> {
     const intake = this.#intake(root);
+    const width = root.key.length || intake.query.columns.length;
+    const isOurs = (row: Row) => !shard || shardOf(keyOf(row.slice(0, width)), shard) === shard.index;
     for await (const block of this.#workspace.source.rows.byRealKeys.select({ ...intake.query, ...query })) {
-      for (const row of block.rows()) intake.add(row);
+      for (const row of block.rows()) if (isOurs(row)) intake.add(row);
     }
     const set = this.#workspace.setOf(root);
     set.selected = set.size;

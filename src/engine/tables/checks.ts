@@ -2,7 +2,7 @@ import type { Column } from '../../dialects/catalog.ts';
 import { RefusedError } from '../../support/errors.ts';
 import { sample } from '../../support/names.ts';
 import { lacksPrivilege, readOnlyTarget, rowSecurityWarning } from '../privileges.ts';
-import { displaces, type Move } from './move.ts';
+import { displaces, type Move, strategyOf } from './move.ts';
 import type { PairedTables } from './pair-moves.ts';
 import type { TablesPlan } from './plan.ts';
 
@@ -70,9 +70,10 @@ export function* warningsAbout({ request, moves }: TablesPlan, triggersAreOff: b
     (names) => `The storage engine of ${names} has no transactions, so a failure leaves it partly written.`,
   );
   if (request.truncate) return;
-  const fails = (request.onConflict ?? 'fail') === 'fail' && !request.noIdentity;
+  // The rows in a striped table are probably those of other shards.
+  const fails = (move: Move) => strategyOf(move, request) === 'fail' && !request.noIdentity && !move.stripe;
   yield* about(
-    (move) => fails && !move.targetIsEmpty && move.rows > 0,
+    (move) => fails(move) && !move.targetIsEmpty && move.rows > 0,
     (names) =>
       `The target already has rows in ${names}, and one with the same key will stop the run. See --on-conflict and --truncate.`,
   );

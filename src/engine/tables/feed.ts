@@ -8,6 +8,7 @@ import { type ColumnPair, columnPair, describeKey, unfitMessage } from '../colum
 import { rowsWithKeys } from '../look-up.ts';
 import { MaskedSource } from '../masking/masked-source.ts';
 import type { Move } from './move.ts';
+import { rowsToMove } from './move.ts';
 import type { TablesPlan } from './plan.ts';
 import type { Renumber } from './renumber.ts';
 
@@ -84,7 +85,7 @@ export class Feed {
     const keyColumns = this.#pairs(this.move.key).map((pair) => pair.source);
     const blocks: Blocks = keys
       ? rowsWithKeys(source, query, { columns: keyColumns, tuples: keys })
-      : source.select(query);
+      : source.select({ ...query, ...rowsToMove(this.move) });
     const translate = renumber || keep || pairs.some((pair) => pair.convert) ? this.#translator(pairs) : undefined;
     let seen = 0;
     for await (const block of blocks) {

@@ -10,9 +10,13 @@ import type { TablesRequest } from '../request.ts';
 import type { TableResult, TablesPlanResult, TablesResult, Verification } from '../result.ts';
 import { prepareVerification } from '../verify/tables.ts';
 import { withVerification } from '../verify/verification.ts';
+import type { Move } from './move.ts';
 import { planTables, type TablesPlan } from './plan.ts';
 import { planRenumbering } from './renumber.ts';
+import { findFinished } from './resume.ts';
+import type { Lane } from './run.ts';
 import { TablesRun } from './run.ts';
+import { planUnits } from './units.ts';
 
 const DEFAULT_PARALLEL = 4;
 /** Below this many rows, opening more connections takes longer than they save. */
@@ -28,7 +32,11 @@ export async function runTablesJob(
     from.reading(() => to.reading(() => planTables(request, context, from, to)));
   const announce = (plan: TablesPlan) => {
     const result = planResult(plan, context);
-    context.onEvent?.({ type: 'plan', plan: { job: 'tables', request, result } });
+    const { truncate, cascade, onConflict, resume } = request;
+    context.onEvent?.({
+      type: 'plan',
+      plan: { job: 'tables', request: { truncate, cascade, onConflict, resume }, result },
+    });
     return result;
   };
 
@@ -42,53 +50,86 @@ export async function runTablesJob(
     await takeTurn(lock, context);
     const plan = await makePlan(from, to);
     if (!previewed) announce(plan);
-    const { tables, verification } = await load(plan, context, { from, to, lock });
-    if (request.truncate) await forgetEmptied(plan, tables, to);
-    return withVerification(runResult(plan, context, tables, Math.round(performance.now() - started)), verification);
+    const { results, emptied, verification } = await load(plan, context, { from, to, lock });
+    await forgetEmptied(plan, emptied, to);
+    return withVerification(
+      runResult(plan, context, results, emptied.length > 0, Math.round(performance.now() - started)),
+      verification,
+    );
   });
 }
 
-async function load(
-  plan: TablesPlan,
-  context: JobContext,
-  { from, to, lock }: Record<'from' | 'to' | 'lock', Database>,
-): Promise<{ tables: TableResult[]; verification: Verification | undefined }> {
-  const { request, moves, units, sameServer } = plan;
-  const oneTransaction = request.atomic || sameServer;
-  const worthIt = !oneTransaction && to.writesInParallel && sum(moves, (move) => move.rows) >= PARALLEL_ROWS;
-  const lanes = worthIt ? Math.min(request.parallel ?? DEFAULT_PARALLEL, units.length) : 1;
+interface Loaded {
+  /** In the plan's order. */
+  results: TableResult[];
+  /** The tables that had rows, and have lost them. */
+  emptied: Move[];
+  verification: Verification | undefined;
+}
 
+type Connections = Record<'from' | 'to' | 'lock', Database>;
+
+function load(plan: TablesPlan, context: JobContext, connections: Connections): Promise<Loaded> {
+  const { request, moves, units, sameServer } = plan;
+  const { from, to } = connections;
+  const worthIt =
+    !request.atomic && !sameServer && to.writesInParallel && sum(moves, (move) => move.rows) >= PARALLEL_ROWS;
+  const lanes = worthIt ? Math.min(request.parallel ?? DEFAULT_PARALLEL, units.length) : 1;
   return withSpareDatabases(context.source, from.helpersToRead(lanes), context.signal, (helpers) =>
     from.readingTogether(
       helpers,
       moves.map((move) => move.source),
       (readers) =>
-        withSpareDatabases(context.target, Math.min(lanes, readers.length) - 1, context.signal, async (writers) => {
-          const { model } = context.project.config;
-          const renumberers = request.noIdentity
-            ? await to.reading(() => planRenumbering(plan, model, new MaskedSource(from, plan.masks), to))
-            : new Map();
-          const verify = request.verify ? await prepareVerification(plan, from, to, renumberers) : undefined;
-          const run = new TablesRun(plan, context, lock, renumberers);
-          const all = [to, ...writers].map((target, at) => ({ target, reader: present(readers[at]) }));
-          await (oneTransaction ? run.inOneTransaction(present(all[0]), request.atomic ?? false) : run.inParallel(all));
-          const loaded = moves.filter((move) => run.results.get(move)?.status === 'success');
-          return { tables: [...run.results.values()], verification: await verify?.(loaded) };
-        }),
+        withSpareDatabases(context.target, Math.min(lanes, readers.length) - 1, context.signal, (writers) =>
+          loadInSnapshot(
+            plan,
+            context,
+            connections,
+            [to, ...writers].map((target, at) => ({ target, reader: present(readers[at]) })),
+          ),
+        ),
     ),
   );
 }
 
+async function loadInSnapshot(
+  whole: TablesPlan,
+  context: JobContext,
+  { from, to, lock }: Connections,
+  lanes: readonly Lane[],
+): Promise<Loaded> {
+  const { request, masks } = whole;
+  const finished = await findFinished(whole, from, to);
+  const moves = whole.moves.filter((move) => !finished.has(move));
+  const plan = finished.size > 0 ? { ...whole, moves, units: planUnits(moves, request) } : whole;
+  const renumberers = request.noIdentity
+    ? await to.reading(() => planRenumbering(plan, context.project.config.model, new MaskedSource(from, masks), to))
+    : new Map();
+  const verify = request.verify ? await prepareVerification(plan, from, to, renumberers) : undefined;
+
+  const run = new TablesRun(plan, context, lock, renumberers);
+  for (const [move, rows] of finished) run.leaveAlone(move, rows);
+  await (request.atomic || plan.sameServer
+    ? run.inOneTransaction(present(lanes[0]), request.atomic ?? false)
+    : run.inParallel(lanes));
+  const loaded = moves.filter((move) => run.results.get(move)?.status === 'success');
+  return {
+    results: whole.moves.map((move) => present(run.results.get(move))),
+    emptied: request.truncate ? loaded.filter((move) => !move.targetIsEmpty) : [],
+    verification: await verify?.(loaded),
+  };
+}
+
 /** The rows that labels stood for are gone, and undo must not take the new ones for them. */
-async function forgetEmptied(
-  { target, moves, warnings }: TablesPlan,
-  tables: readonly TableResult[],
-  to: Database,
-): Promise<void> {
-  if (target.ownTables.length === 0) return;
-  const emptied = moves.filter((_, at) => tables[at]?.status === 'success').map((move) => move.target);
+async function forgetEmptied({ target, warnings }: TablesPlan, emptied: readonly Move[], to: Database): Promise<void> {
+  if (target.ownTables.length === 0 || emptied.length === 0) return;
   try {
-    await to.writing(async () => (await Ledger.find(to, target))?.forgetTables(to, emptied));
+    await to.writing(async () =>
+      (await Ledger.find(to, target))?.forgetTables(
+        to,
+        emptied.map((move) => move.target),
+      ),
+    );
   } catch (error) {
     warnings.add(
       `Labels still stand for rows of the emptied tables, so undo could delete new ones: ${messageOf(error)}`,
@@ -122,11 +163,15 @@ function planResult({ moves, sameServer, masked, warnings }: TablesPlan, context
   };
 }
 
-function runResult(plan: TablesPlan, context: JobContext, tables: TableResult[], durationMs: number): TablesResult {
+function runResult(
+  plan: TablesPlan,
+  context: JobContext,
+  tables: TableResult[],
+  cleared: boolean,
+  durationMs: number,
+): TablesResult {
   const totalRows = sum(tables, (table) => table.rowsTransferred);
   const failed = tables.filter(({ status }) => status === 'failed');
-  const cleared =
-    plan.request.truncate && plan.moves.some((move, at) => !move.targetIsEmpty && tables[at]?.status === 'success');
   const causes = [...new Set(failed.map(({ error }) => error))].map((error) => {
     const names = failed.filter((table) => table.error === error).map(({ table }) => table);
     return error?.startsWith(`${names[0]} row `) ? error : `${names.join(', ')}: ${error}`;

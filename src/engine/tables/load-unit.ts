@@ -4,7 +4,7 @@ import { present } from '../../support/errors.ts';
 import { stuckSequenceWarning } from '../sequence-tracker.ts';
 import type { Feed } from './feed.ts';
 import { type Counts, type Loading, loadStep, stageRows } from './load-step.ts';
-import { displaces, type Move } from './move.ts';
+import { displaces, type Move, strategyOf } from './move.ts';
 import { OrphanGuard } from './orphans.ts';
 import type { TablesPlan } from './plan.ts';
 import type { Unit } from './units.ts';
@@ -104,8 +104,9 @@ export class UnitLoad {
 
   #suspend(): Promise<() => Promise<void>> {
     const { plan, target } = this.#at;
+    // Rebuilding locks a table and its parents, and other shards load beside this one.
     const fresh = this.#unit.moves
-      .filter((move) => move.rows >= BULK_ROWS && this.#startsEmpty(move))
+      .filter((move) => move.rows >= BULK_ROWS && this.#startsEmpty(move) && move.sharing !== 'own')
       .map((move) => move.target);
     const inRun = ({ parent }: ForeignKey) => plan.moves.some((move) => move.target === parent);
     return target.suspend({
@@ -131,11 +132,7 @@ export class UnitLoad {
 
   #loading(move: Move): Loading {
     const isEmpty = this.#startsEmpty(move);
-    const strategy = isEmpty
-      ? 'fail'
-      : this.#pinned.has(move)
-        ? 'replace'
-        : (this.#at.plan.request.onConflict ?? 'fail');
+    const strategy = isEmpty ? 'fail' : this.#pinned.has(move) ? 'replace' : strategyOf(move, this.#at.plan.request);
     return {
       feed: this.#at.feedOf(move),
       strategy,

@@ -1,7 +1,8 @@
 import { type Column, type ForeignKey, rowKey, type Table } from '../../dialects/catalog.ts';
+import type { RowQuery, Stripe } from '../../dialects/database.ts';
 import { sameMembers } from '../../support/collections.ts';
 import type { ColumnPair } from '../column-pair.ts';
-import type { TablesRequest } from '../request.ts';
+import type { ConflictStrategy, TablesRequest } from '../request.ts';
 
 /** One table's part in a run. */
 export interface Move {
@@ -17,6 +18,27 @@ export interface Move {
   targetIsEmpty: boolean;
   /** Why no row can be created in the target. */
   createProblems: string[];
+  /**
+   * In a sharded run. Every shard makes sure of a `common` table, in its turn. An `own` one, or the part of it that
+   * `stripe` gives, is this shard's alone.
+   */
+  sharing?: 'common' | 'own';
+  stripe?: Stripe;
+}
+
+/** Whether an earlier run, or another shard, may have loaded the table. */
+export function mayBeLoaded({ sharing }: Move, { resume }: TablesRequest): boolean {
+  return resume === true || sharing === 'common';
+}
+
+export function strategyOf(move: Move, request: TablesRequest): ConflictStrategy {
+  const { onConflict = 'fail' } = request;
+  return onConflict === 'fail' && mayBeLoaded(move, request) ? 'skip' : onConflict;
+}
+
+/** The rows of the source that the move takes. */
+export function rowsToMove({ source, stripe }: Move): Pick<RowQuery, 'table' | 'conditions'> {
+  return { table: source, conditions: stripe && [stripe] };
 }
 
 export function copiedKey(target: Table, columns: readonly Column[]): Column[] {

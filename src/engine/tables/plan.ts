@@ -2,10 +2,12 @@ import type { Database } from '../../dialects/database.ts';
 import { present } from '../../support/errors.ts';
 import type { JobContext } from '../context.ts';
 import type { TablesRequest } from '../request.ts';
+import { parseShard } from '../shard.ts';
 import { checkWritable, warningsAbout } from './checks.ts';
 import type { Move } from './move.ts';
 import type { PairedTables } from './pair-moves.ts';
 import { pairSelectedTables } from './pair-moves.ts';
+import { shareMoves } from './shards.ts';
 import { planUnits, type Unit } from './units.ts';
 
 /** Up to here rows are counted. Past it, the server's estimate stands. */
@@ -29,10 +31,12 @@ export async function planTables(
   to: Database,
 ): Promise<TablesPlan> {
   const paired = await pairSelectedTables(request, context, from, to);
-  const { moves, warnings } = paired;
+  const { warnings } = paired;
+  const shard = parseShard(request.shard);
+  const moves = shard ? shareMoves(paired.moves, shard) : paired.moves;
   for (const { name } of paired.missing) warnings.add(`The target has no table ${name}, so it is left out.`);
 
-  const uncheckable = await to.uncheckable(moves.map((move) => move.target));
+  const uncheckable = await to.uncheckable(paired.moves.map((move) => move.target));
   // Rows that the role cannot see could be orphaned unnoticed.
   const hidden = moves.some(
     ({ target: table }) =>
@@ -40,7 +44,7 @@ export async function planTables(
       table.foreignKeys.some(({ parent }) => parent.rowSecurity || !parent.columns.some(({ canRead }) => canRead)),
   );
   const unchecked = uncheckable.foreignKeys && !request.noFk && !hidden;
-  const plan: TablesPlan = { ...paired, request, units: [], unchecked, sameServer: false };
+  const plan: TablesPlan = { ...paired, request, moves, units: [], unchecked, sameServer: false };
 
   await measure(moves, from, to);
   checkWritable(plan, to.label);
@@ -67,6 +71,7 @@ async function measure(moves: readonly Move[], from: Database, to: Database): Pr
   for (const [at, move] of moves.entries()) {
     const count = counts[small.indexOf(move)] ?? EXACT_ROWS;
     move.rows = count < EXACT_ROWS ? count : Math.max(count, Math.round(move.source.estimatedRows));
+    if (move.stripe) move.rows = Math.ceil(move.rows / move.stripe.count);
     move.targetIsEmpty = present(found[at]) === 0;
   }
 }
@@ -79,8 +84,8 @@ async function maySkipTheWire(plan: TablesPlan, context: JobContext, from: Datab
     (move) =>
       comparesHere(move) || move.pairs.some((pair) => pair.convert || pair.source.type.name !== pair.target.type.name),
   );
-  // Masks are applied here, and verifying needs the very snapshot that the rows came from.
-  const mustSeeRows = plan.masked.length > 0 || request.verify;
+  // Masks are applied here, and comparing needs the very snapshot that the rows came from.
+  const mustSeeRows = plan.masked.length > 0 || request.verify || request.resume || request.shard;
   if (request.noSameServer || request.noIdentity || needsUs || mustSeeRows || source.role !== target.role) return false;
   const reach = await to.reachOf(from);
   if (reach === 'none' || (reach === 'locking' && context.source.protected)) return false;

@@ -24,7 +24,8 @@ export class TablesRun {
 
   readonly #plan: TablesPlan;
   readonly #context: JobContext;
-  readonly #lock: Database;
+  /** Absent once it has been given up. */
+  #lock: Database | undefined;
   readonly #renumberers: ReadonlyMap<Move, Renumber>;
   /** Whether each unit that has started was committed. */
   readonly #outcomes = new Map<Unit, Promise<boolean>>();
@@ -40,10 +41,34 @@ export class TablesRun {
     );
   }
 
+  /** For a table that needs no loading. */
+  leaveAlone(move: Move, rows: number): void {
+    this.#settle(move, {
+      table: move.source.name,
+      status: 'success',
+      rowsTransferred: 0,
+      rowsSkipped: rows,
+      durationMs: 0,
+    });
+  }
+
   /** A transaction for each unit, side by side. */
   async inParallel(lanes: readonly Lane[]): Promise<void> {
+    const own = this.#plan.units.filter(({ moves }) => moves.every(({ sharing }) => sharing === 'own'));
+    await this.#loadAll(
+      lanes,
+      this.#plan.units.filter((unit) => !own.includes(unit)),
+    );
+    if (own.length > 0 && this.#lock?.writesInParallel) {
+      // No other shard touches these rows, so the next may have its turn.
+      await this.#lock.close();
+      this.#lock = undefined;
+    }
+    await this.#loadAll(lanes, own);
+  }
+
+  async #loadAll(lanes: readonly Lane[], waiting: Unit[]): Promise<void> {
     const free = [...lanes];
-    const waiting = [...this.#plan.units];
     const running = new Map<Unit, Promise<boolean>>();
     while (waiting.length > 0 && !this.#stopped) {
       const unit =
@@ -84,7 +109,8 @@ export class TablesRun {
       });
     } catch (error) {
       const blamed = [...this.results.values()].some(({ status }) => status === 'failed');
-      for (const [move, { status }] of this.results) {
+      for (const move of this.#plan.moves) {
+        const { status } = present(this.results.get(move));
         if (status === 'success' || (status === 'skipped' && !blamed))
           this.#settle(move, unloaded(move, blamed ? 'skipped' : 'failed', messageOf(error)));
       }
@@ -109,7 +135,7 @@ export class TablesRun {
     const guarded = async () => {
       await work();
       // Without the lock, another run may be writing the same tables.
-      this.#lock.assertOpen();
+      this.#lock?.assertOpen();
     };
     return target.writing(guarded, { unchecked, readsSource: sameServer });
   }

@@ -1,9 +1,11 @@
+import type { Table } from '../../dialects/catalog.ts';
 import type { Database } from '../../dialects/database.ts';
 import { withDatabases } from '../connections.ts';
 import type { JobContext } from '../context.ts';
 import { maskedPart } from '../masking/review.ts';
 import type { VerifyRequest } from '../request.ts';
 import type { TableComparison, VerifyResult } from '../result.ts';
+import { parseShard, shardOf } from '../shard.ts';
 import { pairSelectedTables } from '../tables/pair-moves.ts';
 import { Comparison, noDifference } from './compare.ts';
 import { sidesOf } from './tables.ts';
@@ -34,7 +36,9 @@ export async function runVerifyJob(request: VerifyRequest, context: JobContext):
 async function compareTables(request: VerifyRequest, context: JobContext, from: Database, to: Database) {
   const { moves, missing, masks, masked, warnings } = await pairSelectedTables(request, context, from, to);
   const tables: TableComparison[] = [];
-  for (const move of moves) {
+  const shard = parseShard(request.shard);
+  const isOurs = ({ name }: Table) => !shard || shardOf(name, shard) === shard.index;
+  for (const move of moves.filter(({ source }) => isOurs(source))) {
     const { name: table, estimatedRows: total } = move.source;
     const onProgress = (rows: number) => context.onEvent?.({ type: 'table', table, rows, total });
     onProgress(0);
@@ -42,7 +46,7 @@ async function compareTables(request: VerifyRequest, context: JobContext, from: 
     context.onEvent?.({ type: 'table', table, rows: result.sourceRows, total, status: 'success' });
     tables.push(result);
   }
-  for (const table of missing) {
+  for (const table of missing.filter(isOurs)) {
     const rows = table.columns.some(({ canRead }) => canRead) ? await from.count({ table, rows: 'all' }) : 0;
     const error = 'The target has no such table. Create it, or leave it out with --exclude.';
     tables.push({ ...noDifference(table.name), equal: false, sourceRows: rows, missing: rows, error });

@@ -6,6 +6,7 @@ import { MaskedSource } from '../masking/masked-source.ts';
 import type { Masks } from '../masking/masks.ts';
 import type { Verification } from '../result.ts';
 import type { Move } from '../tables/move.ts';
+import { rowsToMove, strategyOf } from '../tables/move.ts';
 import type { TablesPlan } from '../tables/plan.ts';
 import type { Renumber } from '../tables/renumber.ts';
 import type { Sides } from './compare.ts';
@@ -31,7 +32,7 @@ export function sidesOf(move: Move, masks: Masks, from: RowSource, to: RowSource
     columns: namesOf(columns),
     key: move.key.length > 0 ? positions(move.key, move.columns) : positions(rowKey(source), columns),
     masked: columns.flatMap((column, at) => (masks.changes([column]) ? at : [])),
-    expected: () => asExpected(new MaskedSource(from, masks).select({ table: source, columns })),
+    expected: () => asExpected(new MaskedSource(from, masks).select({ ...rowsToMove(move), columns })),
     actual: () =>
       respelled(spellings)(to.select({ table: target, columns: move.columns, confidential: masks.changes(columns) })),
   };
@@ -48,12 +49,16 @@ export async function prepareVerification(
   const keepsRows = (move: Move) => !move.targetIsEmpty && !request.truncate;
   // The rows that the load skips may differ, and that is not its doing.
   const before = new Map<Move, Comparison>();
-  for (const move of request.onConflict === 'skip' ? moves.filter(keepsRows) : [])
+  for (const move of moves.filter((each) => keepsRows(each) && strategyOf(each, request) === 'skip'))
     before.set(move, await to.reading(() => Comparison.of(sides(move), { allowExtra: true })));
 
   return (loaded) =>
     verifyEach(
       to,
-      loaded.map((move) => ({ sides: sides(move), allowExtra: keepsRows(move), excused: before.get(move) })),
+      loaded.map((move) => ({
+        sides: sides(move),
+        allowExtra: keepsRows(move) || move.stripe !== undefined,
+        excused: before.get(move),
+      })),
     );
 }

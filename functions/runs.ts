@@ -1,0 +1,119 @@
+import { hash } from 'node:crypto';
+import type { Trigger } from '../src/comments/trigger.ts';
+import { ObjectStore, statusOf } from '../src/engine/files/storage.ts';
+import type { JobRequest } from '../src/engine/request.ts';
+import type { JobResult } from '../src/engine/result.ts';
+import type { RunStatus } from '../src/report/wire.ts';
+import { present } from '../src/support/errors.ts';
+import { setting } from './settings.ts';
+import { enqueue, taskQueue } from './tasks.ts';
+
+const FORMAT = 1;
+
+/** A queued job, as it is stored. */
+export interface Run extends RunStatus {
+  format: number;
+  work: { request: JobRequest } | { trigger: Trigger };
+  /** Each deadline starts a new slice, with a task of its own. */
+  slice: number;
+  /** How often a worker has taken this slice. */
+  attempts: number;
+  /** Until then, in milliseconds since 1970, the run is some worker's. */
+  leasedUntil: number;
+  /** What the earlier slices did. */
+  carried?: JobResult | undefined;
+}
+
+/** Another worker has changed the run since we read it. */
+export class LostRunError extends Error {}
+
+export const isFinished = ({ status }: Run) => status !== 'queued' && status !== 'running';
+
+/** One run's object in the bucket. Every change is conditional, so two workers cannot both take it. */
+export class StoredRun {
+  run: Run;
+  readonly #store: ObjectStore;
+  #generation: string;
+  #saving: Promise<unknown> = Promise.resolve();
+
+  private constructor(store: ObjectStore, run: Run, generation: string) {
+    this.#store = store;
+    this.run = run;
+    this.#generation = generation;
+  }
+
+  static async find(id: string, signal?: AbortSignal): Promise<StoredRun | undefined> {
+    if (!/^[0-9a-f]{32}$/.test(id)) return undefined;
+    const store = await openStore(signal);
+    const found = await store.read(objectOf(id));
+    if (!found) return undefined;
+    const run = JSON.parse(found.text) as Run;
+    if (run.format !== FORMAT)
+      throw new Error(`The run ${id} has format ${run.format}. Deploy the same release for all functions.`);
+    return new StoredRun(store, run, found.generation);
+  }
+
+  /** Stores and queues a run, unless one of this name has been started. Says whether it is new. */
+  static async start(name: string, work: Run['work'], signal?: AbortSignal): Promise<{ run: Run; isNew: boolean }> {
+    const queue = taskQueue();
+    // Cloud Tasks is slow with ids that are alike.
+    const runId = hash('sha256', name).slice(0, 32);
+    const now = new Date().toISOString();
+    const fresh: Run = {
+      format: FORMAT,
+      runId,
+      status: 'queued',
+      createdAt: now,
+      updatedAt: now,
+      work,
+      slice: 0,
+      attempts: 0,
+      leasedUntil: 0,
+    };
+    const isNew = await new StoredRun(await openStore(signal), fresh, '0').save({}).then(
+      () => true,
+      (error: unknown) => {
+        if (!(error instanceof LostRunError)) throw error;
+        return false;
+      },
+    );
+    const run = isNew ? fresh : present(await StoredRun.find(runId, signal)).run;
+    // The first attempt may have died between storing and queueing.
+    if (run.status === 'queued') await enqueue(queue, run, signal);
+    return { run, isNew };
+  }
+
+  /** Saves come one after the other. */
+  save(changes: Partial<Run>): Promise<void> {
+    const write = async () => {
+      const run = { ...this.run, ...changes, updatedAt: new Date().toISOString() };
+      try {
+        this.#generation = await this.#store.write(objectOf(run.runId), JSON.stringify(run), this.#generation);
+        this.run = run;
+      } catch (error) {
+        throw statusOf(error) === 412 ? new LostRunError('Another worker has taken the run.') : error;
+      }
+    };
+    const saved = this.#saving.then(write, write);
+    this.#saving = saved;
+    return saved;
+  }
+}
+
+export function publicStatus({
+  runId,
+  status,
+  createdAt,
+  updatedAt,
+  plan,
+  progress,
+  result,
+  error,
+  errorStatus,
+}: Run): RunStatus {
+  return { runId, status, createdAt, updatedAt, plan, progress, result, error, errorStatus };
+}
+
+const openStore = (signal: AbortSignal | undefined) =>
+  ObjectStore.open({ project: { variables: process.env }, signal });
+const objectOf = (id: string) => ({ bucket: setting('ROWFERRY_RUNS_BUCKET'), name: `runs/${id}.json` });

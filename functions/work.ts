@@ -1,0 +1,150 @@
+import type { Project } from '../src/config/project.ts';
+import { DatabaseError } from '../src/dialects/database.ts';
+import { combinedResult, hasWritten } from '../src/engine/combine.ts';
+import type { JobEvent, JobOutcome, Runner } from '../src/engine/context.ts';
+import { PostponedError } from '../src/engine/context.ts';
+import { runJob } from '../src/engine/run-job.ts';
+import { failureOf } from '../src/report/failure.ts';
+import { messageOf } from '../src/support/errors.ts';
+import { httpStatusOf, log } from './http.ts';
+import type { Run } from './runs.ts';
+import { isFinished, LostRunError, StoredRun } from './runs.ts';
+import { deadlineIn, functionProject, timeoutSeconds } from './settings.ts';
+import { enqueue, LONGEST_TASK_SECONDS, taskQueue } from './tasks.ts';
+
+const MOST_ATTEMPTS = 5;
+const MOST_SLICES = 100;
+
+/** `busy` and `retry` ask Cloud Tasks to call again. */
+export type WorkStatus = 'ignored' | 'busy' | 'retry' | 'continued' | 'finished';
+
+/** Takes a run, unless this task is a duplicate, and works on it until it is finished or time is nearly up. */
+export async function workOn(runId: string, slice: number): Promise<WorkStatus> {
+  const seconds = timeoutSeconds(LONGEST_TASK_SECONDS);
+  const deadline = deadlineIn(seconds);
+  try {
+    const stored = await StoredRun.find(runId);
+    if (!stored || isFinished(stored.run)) return 'ignored';
+    if (stored.run.slice !== slice) {
+      // The worker before may have died between ending its slice and queueing the next.
+      if (stored.run.status === 'queued') await enqueue(taskQueue(), stored.run);
+      return 'ignored';
+    }
+    if (stored.run.leasedUntil > Date.now()) return 'busy';
+    return await new Slice(stored, deadline.signal, 1000 * Math.min(60, seconds)).work();
+  } catch (error) {
+    if (error instanceof LostRunError) return 'busy';
+    throw error;
+  } finally {
+    deadline.cancel();
+  }
+}
+
+/** One worker's time with a run. */
+class Slice {
+  readonly #stored: StoredRun;
+  readonly #deadline: AbortSignal;
+  readonly #leaseMs: number;
+  readonly #lost = new AbortController();
+  /** What has happened since the run was read. */
+  readonly #news: Pick<Run, 'plan' | 'progress' | 'carried'> = {};
+
+  constructor(stored: StoredRun, deadline: AbortSignal, leaseMs: number) {
+    this.#stored = stored;
+    this.#deadline = deadline;
+    this.#leaseMs = leaseMs;
+  }
+
+  async work(): Promise<WorkStatus> {
+    const stored = this.#stored;
+    const { runId, slice, attempts } = stored.run;
+    const lease = () => ({ ...this.#news, leasedUntil: Date.now() + this.#leaseMs });
+    await stored.save({ ...lease(), status: 'running', attempts: attempts + 1 });
+    log('INFO', `Started slice ${slice + 1}, attempt ${attempts + 1}.`, runId);
+    const renew = () =>
+      stored.save(lease()).catch((error: unknown) => error instanceof LostRunError && this.#lost.abort(error));
+    const heartbeat = setInterval(renew, this.#leaseMs / 4);
+    const end = (changes: Partial<Run>) => {
+      clearInterval(heartbeat);
+      return stored.save({ ...this.#news, leasedUntil: 0, ...changes });
+    };
+
+    let outcome: JobOutcome | undefined;
+    try {
+      outcome = await this.#carryOut();
+    } catch (error) {
+      if (error instanceof PostponedError) {
+        const continues = this.#deadline.aborted;
+        await end({ status: 'queued', ...(continues && { slice: slice + 1, attempts: 0 }) });
+        if (continues) await enqueue(taskQueue(), stored.run);
+        return continues ? 'continued' : 'retry';
+      }
+      outcome = { error };
+    }
+    const ending = endingOf(outcome);
+    await end({ ...ending, progress: undefined, carried: undefined });
+    log(ending.status === 'success' ? 'INFO' : 'ERROR', ending.error ?? ending.result?.error ?? 'Finished.', runId);
+    return 'finished';
+  }
+
+  async #carryOut(): Promise<JobOutcome | undefined> {
+    const { work, runId, attempts } = this.#stored.run;
+    if ('request' in work)
+      return { result: await this.#runner(await functionProject())(work.request), plan: undefined };
+    const { handleQueuedTrigger } = await import('./queued-trigger.ts');
+    const outcomes = await handleQueuedTrigger(
+      work.trigger,
+      runId,
+      (project) => this.#runner(project),
+      attempts < MOST_ATTEMPTS,
+    );
+    return outcomes.find((outcome) => !('result' in outcome && outcome.result.success)) ?? outcomes.at(-1);
+  }
+
+  #runner(project: Project): Runner {
+    const { slice, attempts, carried } = this.#stored.run;
+    return async (request, onEvent) => {
+      if (attempts > MOST_ATTEMPTS)
+        throw new Error(`The worker died ${MOST_ATTEMPTS} times on this job. Give it more memory.`);
+      const isRepeat = slice > 0 || attempts > 1;
+      const signal = AbortSignal.any([this.#deadline, this.#lost.signal]);
+      const listen = (event: JobEvent) => {
+        if (event.type !== 'plan') this.#news.progress = event;
+        else if (!this.#stored.run.plan) this.#news.plan = event.plan;
+        onEvent?.(event);
+      };
+      const again = request.job === 'tables' && isRepeat ? { ...request, resume: true } : request;
+      const ended = await runJob(again, { project, remote: true, signal, onEvent: listen }).then(
+        (result) => ({ result, error: undefined }),
+        (error: unknown) => ({ result: undefined, error }),
+      );
+      const result = ended.result ? combinedResult(carried, ended.result) : undefined;
+      if (result?.success) return result;
+
+      if (this.#lost.signal.aborted) throw new PostponedError('Another worker has taken over.');
+      const isPassing = ended.error instanceof DatabaseError && ended.error.fault.kind === 'connection';
+      if (isPassing && attempts < MOST_ATTEMPTS)
+        throw new PostponedError(`${messageOf(ended.error)} It will be tried again.`);
+      if (this.#deadline.aborted) {
+        const gotOn = (ended.result && hasWritten(ended.result)) || this.#news.progress?.type === 'waiting';
+        if (gotOn && slice + 1 < MOST_SLICES) {
+          this.#news.carried = result ?? carried;
+          throw new PostponedError('This takes more than one turn of the worker. The rest is queued.');
+        }
+        const error = 'One step of this job takes longer than a worker may run. Run it as a Cloud Run job, in shards.';
+        const last = result ?? carried;
+        if (last) return { ...last, error };
+        throw new Error(error);
+      }
+      if (result) return result;
+      if (carried) return { ...carried, error: messageOf(ended.error) };
+      throw ended.error;
+    };
+  }
+}
+
+function endingOf(outcome: JobOutcome | undefined): Pick<Run, 'status' | 'result' | 'error' | 'errorStatus'> {
+  if (!outcome) return { status: 'success' };
+  if ('result' in outcome) return { status: outcome.result.status, result: outcome.result };
+  return { status: 'failed', error: failureOf(outcome.error).error, errorStatus: httpStatusOf(outcome.error) };
+}

@@ -1,0 +1,43 @@
+import * as core from '@actions/core';
+import { context } from '@actions/github';
+import { connectGitHub } from '../comments/github.ts';
+import type { Host } from '../comments/handle.ts';
+import { handleTrigger } from '../comments/handle.ts';
+import { triggerOf } from '../comments/trigger.ts';
+import type { ProjectOptions } from '../config/project.ts';
+import { loadProject, locateConfig } from '../config/project.ts';
+import type { JobOutcome } from '../engine/context.ts';
+import { printable } from '../report/printable.ts';
+import { ConfigError, RequestError } from '../support/errors.ts';
+import { checkWorkspace } from './workspace.ts';
+
+/** Handles the event that started the workflow. It gives no outcome for one that is not a command. */
+export async function handleEvent(options: ProjectOptions, runnerFor: Host['runnerFor']): Promise<JobOutcome[]> {
+  const trigger = triggerOf(context.eventName, context.payload);
+  if (!trigger) return [];
+  const token = core.getInput('token');
+  if (!token) throw new RequestError('The input token is required in order to answer comments.', 'token');
+  const github = connectGitHub(token, context.apiUrl);
+  return handleTrigger(trigger, {
+    github,
+    runnerFor,
+    runUrl: context.runId
+      ? `${context.serverUrl}/${trigger.owner}/${trigger.repo}/actions/runs/${context.runId}`
+      : undefined,
+    warn: (message) => core.warning(printable(message)),
+    async trustedProject(pullRequest) {
+      const path = locateConfig(options);
+      if (!path)
+        throw new ConfigError('The workspace has no rowferry.yml. Add a step with actions/checkout before this one.');
+      // Only under the event pull_request is the workflow's commit not the default branch's.
+      await checkWorkspace(
+        github,
+        pullRequest,
+        options.cwd,
+        path,
+        context.eventName === 'pull_request' ? undefined : context.sha,
+      );
+      return loadProject(options);
+    },
+  });
+}

@@ -1,0 +1,75 @@
+import { execFile } from 'node:child_process';
+import { readFile } from 'node:fs/promises';
+import { basename, dirname, relative } from 'node:path';
+import { promisify } from 'node:util';
+import type { PullRequest } from '../comments/access.ts';
+import type { GitHub } from '../comments/github.ts';
+import { unlessMissing } from '../comments/github.ts';
+import { ForbiddenError } from '../support/errors.ts';
+
+const FIX =
+  'Check out the default branch: leave out "ref" in actions/checkout, and use pull_request_target for closing.';
+
+/**
+ * Whoever writes the configuration chooses the databases and the masks, so it must be the default branch's. `path` is the
+ * file's, and `eventCommit` is the default branch's commit that started the workflow, where that is known.
+ */
+export async function checkWorkspace(
+  github: GitHub,
+  pullRequest: PullRequest,
+  workspace: string,
+  path: string,
+  eventCommit: string | undefined,
+): Promise<void> {
+  const { base, head, merged, merge_commit_sha: merge, number } = pullRequest;
+  const { default_branch: defaultBranch, owner, name: repo } = base.repo;
+  const place = { owner: owner.login, repo };
+  const [prefix, commit] = [
+    await git(dirname(path), 'rev-parse', '--show-prefix'),
+    await git(dirname(path), 'rev-parse', 'HEAD'),
+  ];
+
+  const isOnDefault =
+    (merged && base.ref === defaultBranch) ||
+    (head.ref === defaultBranch && head.repo?.full_name === base.repo.full_name);
+  if (commit && !isOnDefault) {
+    // The parents give away a merge that the workflow has made itself, and are known even in a shallow clone.
+    const parents =
+      commit === eventCommit
+        ? []
+        : ((await git(dirname(path), 'cat-file', 'commit', 'HEAD'))?.match(/(?<=^parent )\w+$/gm) ?? []);
+    const earlier =
+      commit === eventCommit
+        ? []
+        : await github
+            .paginate(github.rest.pulls.listCommits, { ...place, pull_number: number, per_page: 100 })
+            .catch(unlessMissing);
+    const own = [head.sha, merged ? undefined : merge, ...(earlier ?? []).map(({ sha }) => sha)];
+    if ([commit, ...parents].some((sha) => own.includes(sha)))
+      throw new ForbiddenError(
+        `The workspace holds the pull request's own commit, so its configuration cannot be trusted. ${FIX}`,
+      );
+  }
+
+  // This also finds a file that was taken from the pull request alone, or from a commit that has been pushed over.
+  const inRepository = prefix === undefined ? relative(workspace, path).replaceAll('\\', '/') : prefix + basename(path);
+  if (inRepository.startsWith('../')) return;
+  const { data } =
+    (await github.rest.repos
+      .getContent({ ...place, path: inRepository, ref: eventCommit ?? defaultBranch })
+      .catch(unlessMissing)) ?? {};
+  if (!data || !('content' in data)) return;
+  const plain = (bytes: Buffer) => bytes.toString('latin1').replaceAll('\r', '');
+  if (plain(Buffer.from(data.content, 'base64')) !== plain(await readFile(path)))
+    throw new ForbiddenError(
+      `${inRepository} in the workspace is not the default branch's, so it cannot be trusted. ${FIX}`,
+    );
+}
+
+/** Undefined outside a repository. In a container the checkout may belong to another user. */
+function git(folder: string, ...args: string[]): Promise<string | undefined> {
+  return promisify(execFile)('git', ['-c', 'safe.directory=*', ...args], { cwd: folder }).then(
+    ({ stdout }) => stdout.trim(),
+    () => undefined,
+  );
+}

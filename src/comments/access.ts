@@ -1,0 +1,38 @@
+import type { CommentsConfig } from '../config/schema.ts';
+import { ROLES } from '../config/schema.ts';
+import { ForbiddenError } from '../support/errors.ts';
+import type { GitHub } from './github.ts';
+import { unlessMissing } from './github.ts';
+import type { Trigger } from './trigger.ts';
+
+export type PullRequest = Awaited<ReturnType<GitHub['rest']['pulls']['get']>>['data'];
+
+/** The event's own word on who the commenter is names a relationship, and not a permission, so GitHub is asked. */
+export async function checkCommenter(
+  github: GitHub,
+  { owner, repo }: Trigger,
+  username: string,
+  { permission }: CommentsConfig,
+): Promise<void> {
+  const { data } =
+    (await github.rest.repos.getCollaboratorPermissionLevel({ owner, repo, username }).catch(unlessMissing)) ?? {};
+  // A custom role counts as the one that it builds on.
+  const role = [data?.role_name, data?.permission].map((name) => ROLES.find((known) => known === name)).find(Boolean);
+  if (role && ROLES.indexOf(role) >= ROLES.indexOf(permission)) return;
+  throw new ForbiddenError(
+    `/seed needs ${permission} permission on this repository, and ${username} has ${role ?? 'none'}.`,
+  );
+}
+
+export function checkPullRequest({ state, head, base }: PullRequest, { allowForks }: CommentsConfig): void {
+  if (state !== 'open') throw new ForbiddenError('This pull request has been closed.');
+  // A fork that has been deleted has no repository.
+  if (head.repo?.full_name !== base.repo.full_name && !allowForks)
+    throw new ForbiddenError(
+      'This pull request comes from a fork, whose code must not be given real data. See comments.allowForks.',
+    );
+}
+
+export function isOurRepository({ owner, repo }: Trigger, { repositories }: CommentsConfig): boolean {
+  return repositories?.some((name) => name.toLowerCase() === `${owner}/${repo}`.toLowerCase()) ?? true;
+}

@@ -1,0 +1,57 @@
+// What a reply says, as blocks of Markdown.
+
+import type { CommentsConfig } from '../config/schema.ts';
+import type { JobEvent } from '../engine/context.ts';
+import type { LabelsResult } from '../engine/result.ts';
+import { exitCodeOfError, failureOf } from '../report/failure.ts';
+import { listGrid } from '../report/grid.ts';
+import { planGrids } from '../report/job.ts';
+import { labelsAccount } from '../report/labels.ts';
+import { markdownGrid, markdownList, markdownText } from '../report/markdown.ts';
+import { describer } from '../report/progress.ts';
+import { openFlags } from './command.ts';
+
+export const MOST_ROWS = 100;
+
+export function helpBlocks({ source, targets, maxLimit, presets }: CommentsConfig): string[] {
+  const commands = [
+    ['/seed [flags]', `Copies up to ${maxLimit} rows from ${source} to ${targets[0]}, with all that they need`],
+    ['/seed plan [flags]', 'Shows the plan, and writes nothing'],
+    ...Object.entries(presets ?? {}).map(([name, fields]) => [`/seed ${name}`, JSON.stringify(fields ?? {})]),
+    ['/seed undo', "Deletes what this pull request's runs created"],
+    ['/seed status', 'Shows what that is'],
+  ];
+  const flags = [['-t, --target <environment>', `one of: ${targets.join(', ')}`], ...openFlags()];
+  return [...listGrid('Commands', ['Comment', 'Does'], commands), ...listGrid('Flags', ['Flag', 'Does'], flags)].map(
+    (grid) => markdownGrid(grid, MOST_ROWS),
+  );
+}
+
+export function statusBlocks({ target, labels }: Pick<LabelsResult, 'target' | 'labels'>, label: string): string[] {
+  const own = labels.filter((summary) => summary.label === label);
+  if (own.length === 0) return [markdownText(`${target} holds nothing of this pull request.`)];
+  return labelsAccount({ target, labels: own }).grids.map((grid) => markdownGrid(grid, MOST_ROWS));
+}
+
+export function failureBlocks(error: unknown, target?: string): string[] {
+  const refused = exitCodeOfError(error) === 2;
+  const title = refused ? 'Refused, with nothing written' : 'Failed';
+  const again = refused ? [] : ['Comment again once the cause is gone.'];
+  return [
+    ...markdownList(target ? `${title} in ${markdownText(target)}` : title, failureOf(error).error.split('\n')),
+    ...again,
+  ];
+}
+
+/** Makes a function that gives what the reply should say after each event of a job. */
+export function progressBlocks(): (event: JobEvent) => string[] {
+  const describe = describer(Date.now);
+  let plan: string[] = [];
+  return (event) => {
+    if (event.type === 'plan') plan = planGrids(event.plan).map((grid) => markdownGrid(grid, MOST_ROWS));
+    if (event.type === 'waiting')
+      return [markdownText(`Waiting for another run that is writing to ${event.target}...`), ...plan];
+    const task = event.type === 'plan' ? undefined : describe(event);
+    return [markdownText(task ? `${task.label} ${task.figures}` : 'Running...'), ...plan];
+  };
+}

@@ -1,0 +1,126 @@
+import { Command, CommanderError } from 'commander';
+import { withRecordFlags } from '../cli/data-commands.ts';
+import { givenFields, usageError } from '../cli/flags.ts';
+import { looksLikeUrl } from '../config/connection-url.ts';
+import type { CommentsConfig } from '../config/schema.ts';
+import type { JobRequest } from '../engine/request.ts';
+import { parseRequest } from '../engine/request.ts';
+import { ConfigError, ForbiddenError, messageOf, RequestError } from '../support/errors.ts';
+import { kebabCase, suggest } from '../support/names.ts';
+import { commandLine, splitWords } from './words.ts';
+
+/** What a comment asks for. */
+export type SeedCommand = { kind: 'help' } | { kind: 'seed' | 'undo' | 'status'; requests: JobRequest[] };
+
+const LONGEST_COMMAND = 10_000;
+const VERBS = ['plan', 'undo', 'status', 'help'];
+
+/** Why a comment may not give each of these. */
+const CLOSED: Record<string, string> = {
+  config: 'the configuration comes from the default branch',
+  idsFrom: 'it is a path. Use a filter, such as id:in:[1, 2]',
+  idsColumn: 'it belongs to a file',
+  noMask: 'only the CLI and the SDK can switch masks off',
+  allowProtected: 'a protected environment is never written from here',
+  label: 'the label is that of the pull request',
+  pullRequest: 'the number is that of the pull request',
+  shard: 'a comment starts one run',
+};
+const spell = (field: string) => `--${kebabCase(field)}`;
+
+export const labelOf = (pullRequest: number) => `pr-${pullRequest}`;
+
+/** Turns a comment into requests that stay within the configuration, or throws why it cannot. */
+export function parseCommand(body: string, config: CommentsConfig, pullRequest: number): SeedCommand {
+  const line = commandLine(body) ?? '';
+  if (line.length > LONGEST_COMMAND)
+    throw new RequestError(`The command is longer than ${LONGEST_COMMAND} characters.`);
+  const { words, flags } = readFlags(splitWords(line));
+  const verb = VERBS.find((known) => known === words[0]?.toLowerCase());
+  if (verb === 'help' || flags.help) return { kind: 'help' };
+  const [presetName, ...surplus] = words.slice(verb ? 1 : 0);
+  const stray = verb === 'undo' || verb === 'status' ? presetName : surplus[0];
+  if (stray !== undefined)
+    throw new RequestError(`"${stray}" is not a flag. Put remarks on a later line, and quote values that hold spaces.`);
+
+  const { source, target, ...fields } = { ...presetFields(config, presetName), ...flags };
+  for (const [field, why] of Object.entries(CLOSED))
+    if (field in fields) throw new ForbiddenError(`A comment cannot pass ${spell(field)}: ${why}.`, field);
+  // What was given is never repeated, since it may be a URL with a password.
+  if (source !== undefined && source !== config.source)
+    throw new ForbiddenError(`A comment can read only the environment ${config.source}.`, 'source');
+  if (target !== undefined && !config.targets.some((name) => name === target))
+    throw new ForbiddenError(`A comment can reach only these targets: ${config.targets.join(', ')}.`, 'target');
+
+  if (verb === 'undo' || verb === 'status') {
+    const job = verb === 'undo' ? { job: 'undo', label: labelOf(pullRequest) } : { job: 'labels' };
+    const targets = target === undefined ? config.targets : [target];
+    return {
+      kind: verb,
+      requests: targets.map((each) => parseRequest({ ...fields, ...job, target: each, pullRequest }, spell)),
+    };
+  }
+  if (Number(fields.limit) > config.maxLimit)
+    throw new ForbiddenError(
+      `A comment can select at most ${config.maxLimit} rows. Lower --limit, or raise comments.maxLimit.`,
+      'limit',
+    );
+  const fixed = {
+    job: 'transfer',
+    source: config.source,
+    target: target ?? config.targets[0],
+    label: labelOf(pullRequest),
+    pullRequest,
+  };
+  const request = { limit: config.maxLimit, ...fields, ...fixed, ...(verb === 'plan' && { dryRun: true }) };
+  return { kind: 'seed', requests: [parseRequest(request, spell)] };
+}
+
+function presetFields(config: CommentsConfig, name: string | undefined): Record<string, unknown> {
+  if (name === undefined) return {};
+  const presets = config.presets ?? {};
+  if (looksLikeUrl(name)) throw new RequestError('A filter needs -f before it, and a comment cannot pass a URL.');
+  if (!Object.hasOwn(presets, name))
+    throw new RequestError(
+      `"${name}" is neither a command nor a preset. ${suggest(name, [...VERBS, ...Object.keys(presets)])}`,
+    );
+  const preset = presets[name] ?? {};
+  try {
+    parseRequest({ source: config.source, target: config.targets[0], ...preset, job: 'transfer' });
+  } catch (error) {
+    throw new ConfigError(`comments.presets.${name}: ${messageOf(error)}`);
+  }
+  return preset;
+}
+
+function parser(): Command {
+  return withRecordFlags(new Command('/seed'), 'the entity or table to start from')
+    .argument('[words...]')
+    .helpOption(false)
+    .option('-h, --help')
+    .option('--config <path>')
+    .option('-y, --yes')
+    .option('-H, --headless')
+    .option('--json')
+    .configureOutput({ outputError: () => undefined })
+    .exitOverride();
+}
+
+function readFlags(argv: readonly string[]): { words: string[]; flags: Record<string, unknown> } {
+  try {
+    const command = parser().parse(argv, { from: 'user' });
+    // These come along when a line is pasted from a terminal, and mean nothing here.
+    const { yes, headless, json, ...flags } = givenFields(command);
+    return { words: command.args, flags };
+  } catch (error) {
+    throw error instanceof CommanderError ? usageError(error, '/seed help') : error;
+  }
+}
+
+/** The flags that a comment may pass, each with what it does. */
+export function openFlags(): [string, string][] {
+  const closed = [...Object.keys(CLOSED), 'source', 'target'].map(spell);
+  return parser().options.flatMap(({ long = '', flags, description }) =>
+    description && !closed.includes(long) ? [[flags, description]] : [],
+  );
+}

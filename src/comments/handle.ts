@@ -1,0 +1,115 @@
+import type { Project } from '../config/project.ts';
+import type { CommentsConfig } from '../config/schema.ts';
+import type { JobEvent, JobOutcome, Runner } from '../engine/context.ts';
+import { PostponedError } from '../engine/context.ts';
+import type { JobRequest } from '../engine/request.ts';
+import type { PlanView } from '../engine/result.ts';
+import { planGrids } from '../report/job.ts';
+import { markdownText, resultBlocks } from '../report/markdown.ts';
+import { ConfigError, ForbiddenError } from '../support/errors.ts';
+import { counted } from '../support/names.ts';
+import type { PullRequest } from './access.ts';
+import { checkCommenter, checkPullRequest, isOurRepository } from './access.ts';
+import { failureBlocks, helpBlocks, MOST_ROWS, progressBlocks, statusBlocks } from './blocks.ts';
+import type { SeedCommand } from './command.ts';
+import { labelOf, parseCommand } from './command.ts';
+import type { GitHub } from './github.ts';
+import { Reply } from './reply.ts';
+import type { Trigger } from './trigger.ts';
+
+/** What the Action and the worker each supply. */
+export interface Host {
+  github: GitHub;
+  /** Gives a configuration that the pull request's author cannot have written, or throws. */
+  trustedProject(pullRequest: PullRequest): Promise<Project>;
+  /** The runner must treat its requests as a remote caller's. */
+  runnerFor(project: Project): Runner;
+  /** Where the run's log is. */
+  runUrl: string | undefined;
+  warn(message: string): void;
+}
+
+/** Carries out a comment's command, or a closed pull request's undo, and replies. There is an outcome for each job. */
+export async function handleTrigger(trigger: Trigger, host: Host): Promise<JobOutcome[]> {
+  const reply = new Reply(host.github, trigger, host.warn);
+  const link = host.runUrl ? [`[The run](${host.runUrl})`] : [];
+  const outcomes: JobOutcome[] = [];
+  const blocks: string[] = [];
+  await reply.react('eyes');
+  try {
+    const admitted = await admit(trigger, host);
+    if (!admitted) return [];
+    const { project, config, command } = admitted;
+    if (command.kind === 'help') blocks.push(...helpBlocks(config));
+    for (const request of command.kind === 'help' ? [] : command.requests) {
+      const outcome = await runShown(host.runnerFor(project), request, trigger.comment && reply, [...link, ...blocks]);
+      outcomes.push(outcome);
+      blocks.push(...outcomeBlocks(outcome, request, trigger));
+    }
+  } catch (error) {
+    if (error instanceof PostponedError) {
+      if (trigger.comment) await reply.finish([markdownText(error.message), ...link]);
+      throw error;
+    }
+    outcomes.push({ error });
+    blocks.push(...failureBlocks(error));
+  }
+
+  if (blocks.length > 0) await reply.finish([...blocks.slice(0, 1), ...link, ...blocks.slice(1)]);
+  await reply.react(outcomes.every((outcome) => 'result' in outcome && outcome.result.success) ? 'rocket' : 'confused');
+  return outcomes;
+}
+
+/** Undefined if there is nothing to do, and nobody to tell. */
+async function admit(
+  trigger: Trigger,
+  host: Host,
+): Promise<{ project: Project; config: CommentsConfig; command: SeedCommand } | undefined> {
+  const { owner, repo, comment } = trigger;
+  const { data: pullRequest } = await host.github.rest.pulls.get({ owner, repo, pull_number: trigger.pullRequest });
+  const project = await host.trustedProject(pullRequest);
+  const config = project.config.comments;
+  if (!comment) {
+    // It may have been reopened while the event waited.
+    const undoes = config?.undoOnClose && pullRequest.state === 'closed' && isOurRepository(trigger, config);
+    return undoes ? { project, config, command: parseCommand('/seed undo', config, trigger.pullRequest) } : undefined;
+  }
+  if (!config) throw new ConfigError('Comment commands are off. Add "comments" to rowferry.yml on the default branch.');
+  if (!isOurRepository(trigger, config))
+    throw new ForbiddenError('This repository is not among comments.repositories.');
+  await checkCommenter(host.github, trigger, comment.login, config);
+  checkPullRequest(pullRequest, config);
+  return { project, config, command: parseCommand(comment.body, config, trigger.pullRequest) };
+}
+
+async function runShown(
+  run: Runner,
+  request: JobRequest,
+  reply: Reply | undefined,
+  before: readonly string[],
+): Promise<JobOutcome> {
+  const blocksFor = progressBlocks();
+  let plan: PlanView | undefined;
+  const onEvent = (event: JobEvent) => {
+    if (event.type === 'plan') plan = event.plan;
+    const blocks = [...before, ...blocksFor(event)];
+    if (event.type === 'progress' || event.type === 'table') reply?.showSoon(blocks);
+    else if (!('dryRun' in request && request.dryRun)) reply?.show(blocks);
+  };
+  try {
+    return { result: await run(request, onEvent), plan };
+  } catch (error) {
+    if (error instanceof PostponedError) throw error;
+    return { error };
+  }
+}
+
+function outcomeBlocks(outcome: JobOutcome, request: JobRequest, { pullRequest, comment }: Trigger): string[] {
+  if ('error' in outcome) return failureBlocks(outcome.error, request.job === 'transfer' ? undefined : request.target);
+  const { result, plan } = outcome;
+  if ('labels' in result) return statusBlocks(result, labelOf(pullRequest));
+  if (request.job === 'undo' && plan && planGrids(plan).length === 0)
+    return comment ? statusBlocks({ target: request.target, labels: [] }, '') : [];
+  const limit = request.job === 'transfer' ? [`The limit was ${counted(request.limit ?? 0, 'root row')}.`] : [];
+  return [...resultBlocks(result, plan, MOST_ROWS), ...limit];
+}

@@ -1,0 +1,62 @@
+import { z } from 'zod';
+import { commandLine } from './words.ts';
+
+/** An event of GitHub's that we act on. It is stored with a queued run, so it holds only what is needed. */
+export interface Trigger {
+  owner: string;
+  repo: string;
+  pullRequest: number;
+  /** Absent when the pull request was closed. */
+  comment?: { id: number; login: string; body: string };
+  /** When the comment was made, or the pull request closed. */
+  at: string;
+  /** Of the GitHub App that was sent the event. */
+  installation?: number | undefined;
+}
+
+const common = {
+  repository: z.object({ name: z.string(), owner: z.object({ login: z.string() }) }),
+  installation: z.object({ id: z.number() }).nullish(),
+};
+const newComment = z.object({
+  ...common,
+  action: z.literal('created'),
+  issue: z.object({ number: z.int(), state: z.literal('open'), pull_request: z.object({}) }),
+  comment: z.object({
+    id: z.number(),
+    body: z.string(),
+    created_at: z.string(),
+    user: z.object({ login: z.string(), type: z.string().optional() }),
+  }),
+});
+const closing = z.object({
+  ...common,
+  action: z.literal('closed'),
+  pull_request: z.object({ number: z.int(), closed_at: z.string().nullish() }),
+});
+
+export const isPullRequestEvent = (name: string | undefined) =>
+  name === 'pull_request' || name === 'pull_request_target';
+
+/** Undefined for an event that is none of our business. */
+export function triggerOf(eventName: string | undefined, payload: unknown): Trigger | undefined {
+  const place = ({ repository, installation }: z.output<typeof newComment | typeof closing>) => ({
+    owner: repository.owner.login,
+    repo: repository.name,
+    installation: installation?.id,
+  });
+  const closed = isPullRequestEvent(eventName) ? closing.safeParse(payload).data : undefined;
+  if (closed)
+    return { ...place(closed), pullRequest: closed.pull_request.number, at: closed.pull_request.closed_at ?? '' };
+
+  const event = eventName === 'issue_comment' ? newComment.safeParse(payload).data : undefined;
+  if (!event) return undefined;
+  const { id, body, user, created_at: at } = event.comment;
+  if (user.type === 'Bot' || user.login.endsWith('[bot]') || commandLine(body) === undefined) return undefined;
+  return { ...place(event), pullRequest: event.issue.number, at, comment: { id, login: user.login, body } };
+}
+
+/** The same for every delivery of one event. */
+export function triggerName({ owner, repo, pullRequest, comment, at }: Trigger): string {
+  return `${owner}/${repo}/${pullRequest}/${comment?.id ?? `closed/${at}`}`;
+}

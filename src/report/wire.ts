@@ -1,0 +1,27 @@
+// What the function `transfer` sends, beside plain results.
+
+import type { JobEvent } from '../engine/context.ts';
+import type { JobResult, PlanView, Status } from '../engine/result.ts';
+import type { Failure } from './failure.ts';
+
+export const NDJSON = 'application/x-ndjson';
+
+/** One line of a streamed answer. The last is a result or an error. */
+export type StreamLine =
+  | JobEvent
+  | { type: 'heartbeat' }
+  | { type: 'result'; result: JobResult }
+  | ({ type: 'error'; status: number } & Failure);
+
+export interface RunStatus {
+  runId: string;
+  status: 'queued' | 'running' | Status;
+  createdAt: string;
+  updatedAt: string;
+  plan?: PlanView | undefined;
+  progress?: JobEvent | undefined;
+  /** A finished run has one of these two. The error comes with the HTTP status that a direct call would have got. */
+  result?: JobResult | undefined;
+  error?: string | undefined;
+  errorStatus?: number | undefined;
+}
