@@ -6,7 +6,7 @@ branding:
 
 inputs:
   job:
-    description: "What to run: copy, transfer, tables, verify, undo or labels. Without it, a /seed comment or a closed pull request is handled."
+    description: "What to run: copy, transfer, tables, export, import, verify, undo or labels. Without it, a /seed comment or a closed pull request is handled."
   config:
     description: Path of the configuration file. By default, rowferry.yml in the workspace.
   token:
@@ -57,7 +57,7 @@ inputs:
   file-concurrency:
     description: How many objects are copied at once. The default is 64.
   tables:
-    description: For the jobs tables and verify, the names or patterns to take, with commas or one on each line. By default, all.
+    description: Names or patterns of tables, with commas or one on each line. By default all, but export requires it.
   exclude:
     description: Tables to leave out, written like tables.
   on-conflict:
@@ -82,6 +82,14 @@ inputs:
     description: Records a copy or a transfer under this name. For the job undo, the label to take back.
   verify:
     description: Set to true to read back what was written, and fail the step if it differs.
+  export:
+    description: The file, folder or gs:// URI to write, for the job export, or for copy and transfer in place of target.
+  import:
+    description: For the job import, the file, folder or gs:// URI to load into target.
+  compress:
+    description: Set to true to export .dtz files.
+  passphrase:
+    description: For .dtzx files.
   dry-run:
     description: Set to true to show the plan and write nothing.
   verbose:
@@ -109,7 +117,7 @@ outputs:
   files-failed:
     description: How many objects could not be copied.
   rows-transferred:
-    description: For the job tables, how many rows were written.
+    description: For the jobs tables, export and import, how many rows were written.
   rows-skipped:
     description: For the job tables, how many rows were skipped as conflicts.
   rows-missing:

@@ -1,6 +1,7 @@
 // Usage: npm run bench [-- NAME...]. It measures the committed dist/, on servers that it starts and removes.
 
 import { cpus } from 'node:os';
+import { exportAndImport } from './archives.ts';
 import { deepTransfer } from './deep-transfer.ts';
 import { fileCopies } from './file-copies.ts';
 import { maskingAndVerifying } from './masking.ts';
@@ -16,6 +17,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   'mysql-mysql': mysqlToMysql,
   'pg-mysql': postgresToMysql,
   masking: maskingAndVerifying,
+  archives: exportAndImport,
   memory,
 };
 

@@ -1,6 +1,7 @@
 import type { Request, Response } from '@google-cloud/functions-framework';
 import { failureOf } from '../src/report/failure.ts';
 import { ForbiddenError, RefusedError, RequestError } from '../src/support/errors.ts';
+import { mebibytes } from '../src/support/names.ts';
 import { redact } from '../src/support/redact.ts';
 import { isJson } from '../src/values/json-text.ts';
 
@@ -48,7 +49,7 @@ export function requirePost(request: Request, response: Response): void {
 /** Read from the raw bytes, so that a missing Content-Type, as from `curl -d`, does not matter. */
 export function jsonBody({ rawBody }: Request): Record<string, unknown> {
   if ((rawBody?.length ?? 0) > MOST_REQUEST_BYTES)
-    throw new HttpError(413, `The request is larger than ${MOST_REQUEST_BYTES / 2 ** 20} MiB. Split it.`);
+    throw new HttpError(413, `The request is larger than ${mebibytes(MOST_REQUEST_BYTES)}. Split it.`);
   const text = new TextDecoder().decode(rawBody);
   if (!/^\s*\{/.test(text) || !isJson(text))
     throw new RequestError('The body must be a JSON object, such as {"job": "transfer", ...}.');

@@ -1,9 +1,12 @@
 // Bundles every surface into dist/, which runs with no node_modules and is also the folder that gcloud deploys.
 // With --check, it only compares a fresh build with dist/.
+
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { build, type Plugin } from 'esbuild';
+import { z } from 'zod';
 import manifest from '../package.json' with { type: 'json' };
+import { configSchema } from '../src/config/schema.ts';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
@@ -38,6 +41,7 @@ async function bundle(): Promise<Map<string, Uint8Array>> {
       js: "import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;",
     },
     plugins: [slimManifest],
+    loader: { '.yml': 'text' },
     write: false,
   });
   const deployable = {
@@ -50,6 +54,10 @@ async function bundle(): Promise<Map<string, Uint8Array>> {
     dependencies: { [FRAMEWORK]: manifest.devDependencies[FRAMEWORK] },
   };
   const files = new Map(outputFiles.map(({ path, contents }) => [path, contents]));
+  files.set(
+    join(dist, 'rowferry.schema.json'),
+    Buffer.from(`${JSON.stringify(z.toJSONSchema(configSchema, { io: 'input', target: 'draft-7' }), null, 2)}\n`),
+  );
   const wasm = 'node-sqlite3-wasm.wasm';
   files.set(join(dist, 'chunks', wasm), readFileSync(join(root, 'node_modules', 'node-sqlite3-wasm', 'dist', wasm)));
   return files.set(join(dist, 'package.json'), Buffer.from(`${JSON.stringify(deployable, null, 2)}\n`));

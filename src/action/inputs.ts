@@ -12,7 +12,8 @@ export function readRequest(): JobRequest {
   const request: Record<string, unknown> = {};
   for (const { shape } of Object.values(JOB_SCHEMAS)) {
     for (const [field, schema] of Object.entries<z.ZodType>(shape)) {
-      const text = core.getInput(kebabCase(field));
+      // Space is part of a passphrase.
+      const text = core.getInput(kebabCase(field), { trimWhitespace: field !== 'passphrase' });
       if (text) request[field] = readInput(field, text, schema instanceof z.ZodOptional ? schema.unwrap() : schema);
     }
   }

@@ -4,12 +4,14 @@ import { resolveEnvironment } from '../config/environment.ts';
 import { maskedAs, maskingOf } from '../config/masking.ts';
 import type { Project } from '../config/project.ts';
 import type { JobRequest } from '../engine/request.ts';
+import { isExport } from '../engine/request.ts';
 
 // The runner masks a secret only as a whole, so the password inside a secret URL must be named to it.
 
 export function maskInputs(): void {
   mask(core.getInput('token'));
   mask(core.getInput('function-token'));
+  mask(core.getInput('passphrase'));
   for (const text of [core.getInput('source'), core.getInput('target')].filter(looksLikeUrl)) {
     const url = parseConnectionUrl(text);
     if (!url || url.password) mask(text);
@@ -18,9 +20,9 @@ export function maskInputs(): void {
 }
 
 export function maskEnvironments(project: Project, request: JobRequest): void {
-  const target = resolveEnvironment(project, request.target, 'target');
-  mask(target.connection.password);
-  if (request.job === 'undo' || request.job === 'labels') return;
+  if (!isExport(request)) mask(resolveEnvironment(project, request.target, 'target').connection.password);
+  mask(project.variables.ROWFERRY_PASSPHRASE);
+  if (request.job === 'undo' || request.job === 'labels' || request.job === 'import') return;
   const source = resolveEnvironment(project, request.source, 'source');
   mask(source.connection.password);
   const owner = maskedAs(project, source);

@@ -1,5 +1,13 @@
 import type { Command } from 'commander';
-import { givenFields, number, repeatable, withCopyingFlags, withPullRequestFlag, withWritingFlags } from './flags.ts';
+import {
+  givenFields,
+  number,
+  repeatable,
+  withCopyingFlags,
+  withExportFlags,
+  withPullRequestFlag,
+  withWritingFlags,
+} from './flags.ts';
 import type { Handlers } from './program.ts';
 
 const FILTER_HELP = `
@@ -52,7 +60,7 @@ Examples:
 export function withRecordFlags(command: Command, entityHelp: string): Command {
   command
     .option('-s, --source <environment>', 'environment or URL to read (required)')
-    .option('-t, --target <environment>', 'environment or URL to write (required)')
+    .option('-t, --target <environment>', 'environment or URL to write')
     .option('--entity <name>', entityHelp)
     .option('-f, --filter <key:op:value>', 'take only rows that match (repeatable)', repeatable)
     .option('-l, --limit <count>', 'take at most this many rows, in primary-key order', number)
@@ -69,5 +77,5 @@ export function withRecordFlags(command: Command, entityHelp: string): Command {
     .option('--file-concurrency <count>', 'objects copied at once (default: 64)', number)
     .option('--label <name>', 'record the run in the target, for data undo')
     .option('-v, --verbose', 'list every record and file');
-  return withCopyingFlags(command);
+  return withCopyingFlags(withExportFlags(command, 'write the records as files in this folder, with no target'));
 }

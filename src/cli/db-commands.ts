@@ -1,5 +1,14 @@
 import type { Command } from 'commander';
-import { givenFields, number, repeatable, withCopyingFlags, withPullRequestFlag, withSourceFlags } from './flags.ts';
+import { RequestError } from '../support/errors.ts';
+import {
+  givenFields,
+  number,
+  repeatable,
+  withCopyingFlags,
+  withExportFlags,
+  withPullRequestFlag,
+  withSourceFlags,
+} from './flags.ts';
 import type { Handlers } from './program.ts';
 
 export function addDbCommands(program: Command, { run }: Handlers): void {
@@ -16,17 +25,20 @@ export function addDbCommands(program: Command, { run }: Handlers): void {
     .option('--resume', 'leave alone the tables that an earlier run finished')
     .option('--parallel <tables>', 'tables loaded at once (default: 4)', number)
     .option('--batch-size <rows>', 'most rows in one INSERT (default: 1000)', number);
-  withCopyingFlags(transfer)
+  withCopyingFlags(withExportFlags(transfer, 'write the tables to this file or folder, in place of --to'))
+    .option('--import <path>', 'load this file or folder into [source], in place of --to')
     .addHelpText(
       'after',
       `
 Examples:
   rowferry db transfer staging --to local --truncate
   rowferry db transfer --to backup --tables 'users,order_*' --on-conflict skip
-  rowferry db transfer "$POSTGRES_URL" --to sqlite:copy.db --dry-run`,
+  rowferry db transfer "$POSTGRES_URL" --to sqlite:copy.db --dry-run
+  rowferry db transfer staging --export backup/ --tables users,posts --compress
+  rowferry db transfer local --import backup/ --truncate`,
     )
     .action((source: string | undefined, _, command: Command) =>
-      run({ job: 'tables', source, ...givenFields(command) }),
+      run({ ...transferFields(givenFields(command)), source }),
     );
 
   withSourceFlags(withPullRequestFlag(withSides(db.command('verify'), 'compare with')))
@@ -39,7 +51,14 @@ Examples:
 function withSides(command: Command, verb: string): Command {
   return command
     .argument('[source]', 'environment or URL to read (default: the active environment)')
-    .option('--to <environment>', `environment or URL to ${verb} (required)`)
+    .option('--to <environment>', `environment or URL to ${verb}`)
     .option('--tables <names>', 'only these tables, with commas; * and ? are wildcards', repeatable)
     .option('--exclude <names>', 'leave these tables out', repeatable);
+}
+
+/** One command serves three jobs. */
+function transferFields(fields: Record<string, unknown>): Record<string, unknown> {
+  const [job = 'tables', ...others] = ['export', 'import', 'target'].filter((field) => field in fields);
+  if (others.length > 0) throw new RequestError('Give only one of --to, --export and --import.', others[0]);
+  return { ...fields, job: job === 'target' ? 'tables' : job };
 }

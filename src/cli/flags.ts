@@ -43,3 +43,10 @@ export function usageError({ code, message }: CommanderError, help: string): Req
   const text = message.replace(/^error: /, '').replace('\n', ' ');
   return new RequestError(`${text}${/[.)]$/.test(text) ? '' : '.'} See ${help}.`);
 }
+
+export function withExportFlags(command: Command, exportHelp: string): Command {
+  return command
+    .option('--export <path>', exportHelp)
+    .option('--compress', 'write .dtz files')
+    .option('--passphrase <text>', 'for .dtzx files (default: ROWFERRY_PASSPHRASE, or ask)');
+}

@@ -6,12 +6,15 @@ import { addDataCommands } from './data-commands.ts';
 import { addDbCommands } from './db-commands.ts';
 import { usageError } from './flags.ts';
 import type { GlobalFlags } from './run-command.ts';
+import type { InitFlags } from './setup-commands.ts';
 
 /** What the commands do. They are apart from the parser so that the engine loads only when one runs. */
 export interface Handlers {
   /** Takes a job's request as the flags give it. */
   run(fields: Record<string, unknown>): Promise<void>;
   use(name: string): Promise<void>;
+  init(url: string | undefined, flags: InitFlags): Promise<void>;
+  doctor(names: string[]): Promise<void>;
 }
 
 export function buildProgram(handlers: Handlers): Command {
@@ -29,6 +32,8 @@ export function buildProgram(handlers: Handlers): Command {
     .addHelpText(
       'after',
       `
+With no command, on a terminal, it asks what to do.
+
 Examples:
   rowferry data transfer -s prod -t dev --limit 20 --copy-files
   rowferry data copy -s prod -t dev --entity orders --filter status:eq:paid
@@ -38,6 +43,18 @@ Exit codes: 0 done, 1 failed, 2 refused with nothing written, 3 partly written.`
     );
   addDataCommands(program, handlers);
   addDbCommands(program, handlers);
+  program
+    .command('init')
+    .description('read a database, and write a rowferry.yml for it')
+    .argument('[url]', 'the database to read (default: PROD_DATABASE_URL)')
+    .option('--workflow', 'also add the workflow for /seed comments')
+    .option('--force', 'replace files that exist')
+    .action((url: string | undefined, flags: InitFlags) => handlers.init(url, flags));
+  program
+    .command('doctor')
+    .description("check each environment's connection, privileges and buckets")
+    .argument('[environments...]', 'default: all')
+    .action((names: string[]) => handlers.doctor(names));
   program
     .command('use')
     .description('choose the environment that db commands read by default')
@@ -61,9 +78,18 @@ export async function runCli(argv: readonly string[]): Promise<number> {
     async run(fields) {
       exitCode = await (await import('./run-command.ts')).runCommand(fields, globalFlags());
     },
+    async init(url, flags) {
+      exitCode = await (await import('./setup-commands.ts')).runInit(url, flags, globalFlags());
+    },
+    async doctor(names) {
+      exitCode = await (await import('./setup-commands.ts')).runDoctor(names, globalFlags());
+    },
     use: async (name) => (await import('./use-command.ts')).useEnvironment(name, globalFlags()),
   });
   try {
+    const hasNoCommand = argv.length === 0 || (argv.length === 2 && argv[0] === '--config');
+    if (hasNoCommand && process.stdin.isTTY && process.stdout.isTTY)
+      return await (await import('./wizard.ts')).runWizard({ config: argv[1], json: false, yes: false });
     await program.parseAsync(argv, { from: 'user' });
     return exitCode;
   } catch (thrown) {

@@ -6,6 +6,7 @@ import { exitCodeOfResult } from '../report/failure.ts';
 import { Narrator } from '../report/narrator.ts';
 import { printable, printableLines } from '../report/printable.ts';
 import { progressBars, progressLines } from '../report/progress.ts';
+import { paragraph } from '../report/terminal.ts';
 import { RequestError } from '../support/errors.ts';
 import { interruptionSignal } from '../support/interruption.ts';
 import { kebabCase } from '../support/names.ts';
@@ -16,18 +17,25 @@ export interface GlobalFlags {
   config: string | undefined;
   json: boolean;
   yes: boolean;
+  /** In place of reading a line of standard input. */
+  ask?: (question: string) => Promise<boolean>;
 }
+
+export const DB_JOBS = ['tables', 'verify', 'export', 'import'];
 
 const toStdout = (text: string) => void process.stdout.write(`${text}\n`);
 const toStderr = (text: string) => void process.stderr.write(`${text}\n`);
 
 /** Runs a job, shows it, and returns the exit code. */
-export async function runCommand(fields: Record<string, unknown>, { config, json, yes }: GlobalFlags): Promise<number> {
+export async function runCommand(
+  fields: Record<string, unknown>,
+  { config, json, yes, ask }: GlobalFlags,
+): Promise<number> {
   const project = await loadProject({ cwd: process.cwd(), variables: process.env, configPath: config });
-  const isDb = fields.job === 'tables' || fields.job === 'verify';
+  const isDb = DB_JOBS.includes(String(fields.job));
   const source = fields.source ?? (isDb ? activeEnvironment(project) : undefined);
   if (isDb && !source)
-    throw new RequestError('Name the source, or choose one with "rowferry use NAME" or ROWFERRY_CONFIG.', 'source');
+    throw new RequestError('Name the database, or choose one with "rowferry use NAME" or ROWFERRY_CONFIG.', 'source');
   const request = parseRequest({ ...taskFields(fields, process.env), ...fields, source }, (field) =>
     isDb && field === 'target' ? '--to' : `--${kebabCase(field)}`,
   );
@@ -40,21 +48,28 @@ export async function runCommand(fields: Record<string, unknown>, { config, json
   const narrator = new Narrator({
     report: json ? toStderr : toStdout,
     status: toStderr,
-    warning: (message) => toStderr(`Warning: ${message}`),
+    warning: (message) => toStderr(paragraph(`Warning: ${message}`, process.stderr.columns || undefined)),
     progress,
+    columns: process.stdout.columns || undefined,
   });
   const result = await runJob(request, {
     project,
     signal,
     mayUnmask: true,
+    askPassphrase: process.stdin.isTTY
+      ? async (isNew) => (await import('./prompts.ts')).askPassphrase(isNew)
+      : undefined,
     onEvent: (event) => (quiet && event.type !== 'waiting' ? undefined : narrator.onEvent(event)),
-    confirm: yes ? undefined : () => confirm(`Write to ${printable(narrator.plan?.result.target ?? '')}?`, signal),
+    confirm: yes
+      ? undefined
+      : () => (ask ?? confirm)(`Write to ${printable(narrator.plan?.result.target ?? '')}?`, signal),
   }).finally(progress.end);
 
   if (json) toStdout(JSON.stringify(result, null, 2));
   else {
     narrator.finish(result);
-    if (result.error) toStderr(`Error: ${printableLines(result.error)}`);
+    if (result.error)
+      toStderr(paragraph(`Error: ${printableLines(result.error)}`, process.stderr.columns || undefined));
   }
   return exitCodeOfResult(result);
 }

@@ -25,6 +25,9 @@ const CLOSED: Record<string, string> = {
   label: 'the label is that of the pull request',
   pullRequest: 'the number is that of the pull request',
   shard: 'a comment starts one run',
+  export: 'it is a path',
+  compress: 'it belongs to a file',
+  passphrase: 'it belongs to a file. This one is public now, so change it',
 };
 const spell = (field: string) => `--${kebabCase(field)}`;
 

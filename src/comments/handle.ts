@@ -109,7 +109,7 @@ function outcomeBlocks(outcome: JobOutcome, request: JobRequest, { pullRequest, 
   const { result, plan } = outcome;
   if ('labels' in result) return statusBlocks(result, labelOf(pullRequest));
   if (request.job === 'undo' && plan && planGrids(plan).length === 0)
-    return comment ? statusBlocks({ target: request.target, labels: [] }, '') : [];
+    return comment ? statusBlocks({ target: result.target, labels: [] }, '') : [];
   const limit = request.job === 'transfer' ? [`The limit was ${counted(request.limit ?? 0, 'root row')}.`] : [];
   return [...resultBlocks(result, plan, MOST_ROWS), ...limit];
 }

@@ -29,15 +29,19 @@ export interface ProjectOptions {
 export async function loadProject({ cwd, variables, configPath }: ProjectOptions): Promise<Project> {
   const path = locateConfig({ cwd, variables, configPath });
   const root = path ? dirname(path) : cwd;
-  // Actions turn a secret that is not set into an empty variable, which must not hide a value in .env.
-  const set = Object.fromEntries(Object.entries(variables).filter(([, value]) => value));
   return {
     config: path ? await readConfig(path) : {},
     configPath: path,
     root,
     cwd,
-    variables: { ...variables, ...(await readDotenv(root)), ...(await readDotenv(cwd)), ...set },
+    variables: await loadVariables(variables, root, cwd),
   };
+}
+
+export async function loadVariables(variables: Variables, root: string, cwd: string): Promise<Variables> {
+  // Actions turn a secret that is not set into an empty variable, which must not hide a value in .env.
+  const set = Object.fromEntries(Object.entries(variables).filter(([, value]) => value));
+  return { ...variables, ...(await readDotenv(root)), ...(await readDotenv(cwd)), ...set };
 }
 
 export function locateConfig({ cwd, variables, configPath }: ProjectOptions): string | undefined {

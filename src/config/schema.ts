@@ -48,16 +48,16 @@ const maskRule = z.union(
 
 const environment = z
   .strictObject({
-    url: name.optional(),
-    connection: connection.optional(),
+    url: name.optional().describe('postgres://, mysql://, mssql:// or sqlite:PATH. It may use ${VARIABLES}.'),
+    connection: connection.optional().describe('Separate fields, in place of url.'),
     ssl: ssl.optional(),
-    schema: name.optional(),
-    protected: z.boolean().optional(),
-    isTest: z.boolean().optional(),
-    buckets: z.record(name, name).optional(),
-    mask: z.record(name, maskRule).nullish(),
+    schema: name.optional().describe('The default schema.'),
+    protected: z.boolean().optional().describe('Never written to without --allow-protected.'),
+    isTest: z.boolean().optional().describe("Marks a test database, for the SDK's requireTest."),
+    buckets: z.record(name, name).optional().describe("From another environment's bucket to its counterpart here."),
+    mask: z.record(name, maskRule).nullish().describe('From table.column, or a JSON path after it, to a rule.'),
     maskKey: z.string('must be text: put it in quotes').min(1).optional(),
-    maskStrict: z.boolean().optional(),
+    maskStrict: z.boolean().optional().describe('Stop a run until every column that looks personal has a rule.'),
   })
   .refine((value) => !value.url !== !value.connection, 'needs either url or connection, and not both');
 
@@ -80,27 +80,30 @@ const referenceTarget = z.union(
 );
 
 const entity = z.strictObject({
-  table: name.optional(),
-  match: nameList.optional(),
-  columns: nameList.optional(),
-  references: z.record(name, referenceTarget).nullish(),
-  files: nameList.optional(),
+  table: name.optional().describe("By default, the entity's name."),
+  match: nameList.optional().describe('The natural key.'),
+  columns: nameList.optional().describe('Create minimal records, with only these columns.'),
+  references: z
+    .record(name, referenceTarget)
+    .nullish()
+    .describe('From a column or a JSON path to the entity that it points at.'),
+  files: nameList.optional().describe('Columns or JSON paths that hold gs:// URIs.'),
   update: z
     .union([z.boolean(), z.null(), z.strictObject({ ignore: nameList.optional() })], 'must be true or a mapping')
     .optional(),
 });
 
 const model = z.strictObject({
-  root: name.optional(),
-  entities: z.record(name, entity.nullable()).nullish(),
+  root: name.optional().describe('Where data transfer starts.'),
+  entities: z.record(name, entity.nullable()).nullish().describe('If any are listed, only they count as descendants.'),
 });
 
 export const ROLES = ['read', 'triage', 'write', 'maintain', 'admin'] as const;
 
 const comments = z.strictObject({
   source: name,
-  targets: nameList,
-  maxLimit: z.int().min(1).default(100),
+  targets: nameList.describe('What a comment may write to. The first is the default.'),
+  maxLimit: z.int().min(1).default(100).describe('The most root rows that one comment may select.'),
   /** Each holds fields of a transfer request, and is checked as one when it is used. */
   presets: z.record(name, z.record(name, z.unknown()).nullable()).nullish(),
   permission: z.enum(ROLES).default('write'),
@@ -112,7 +115,8 @@ const comments = z.strictObject({
 export const configSchema = z.strictObject({
   environments: z.record(name, environment).nullish(),
   model: model.nullish(),
-  comments: comments.nullish(),
+  comments: comments.nullish().describe('Commands in pull-request comments.'),
+  archiveBuckets: nameList.optional().describe('Where remote callers may export to and import from.'),
 });
 
 export type ConfigFile = z.output<typeof configSchema>;

@@ -5,6 +5,8 @@ export interface Catalog {
   defaultSchema: string;
   role: string;
   readOnly: boolean;
+  /** The server's, as `major.minor`. */
+  version?: string | undefined;
   /** The server cuts longer names to this many bytes. */
   nameBytes?: number;
   /** Set when reads cannot come from one snapshot: why, and what to do. */

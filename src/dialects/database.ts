@@ -1,3 +1,4 @@
+import { mebibytes } from '../support/names.ts';
 import type { JsonPath } from '../values/json-text.ts';
 import type { Blocks, RowBlock } from '../values/row-block.ts';
 import type { Cell, Row } from '../values/types.ts';
@@ -33,9 +34,9 @@ export interface Database {
   /** Takes a fixed number of queries, however many tables there are. */
   readCatalog(): Promise<Catalog>;
   /** Whether a schema and table name mean the same table on both connections. */
-  isSameDatabase(other: Database): Promise<boolean>;
+  isSameDatabase(other: TableSource): Promise<boolean>;
   /** Whether loads here can read the source's tables themselves, and if so, whether that blocks the source's writers. */
-  reachOf(source: Database): Promise<'none' | 'snapshot' | 'locking'>;
+  reachOf(source: TableSource): Promise<'none' | 'snapshot' | 'locking'>;
   /** What `unchecked` would switch off for this role. Nothing, if that would be unsafe for these tables. */
   uncheckable(tables: readonly Table[]): Promise<{ foreignKeys: boolean; triggers: boolean }>;
 
@@ -71,8 +72,18 @@ export interface Database {
 /** All that is needed in order to read rows. */
 export type RowSource = Pick<Database, 'select'>;
 
+/** Whole tables to read: a database, or files. */
+export interface TableSource
+  extends Pick<
+    Database,
+    'label' | 'reading' | 'readCatalog' | 'select' | 'countUpTo' | 'helpersToRead' | 'readingTogether'
+  > {
+  /** Where a row of a table that has been read stands, such as in which line. Rows count from 0. */
+  placeOf?(table: Table, row: number): string;
+}
+
 /** Lends a connection that is inside the shared snapshot. */
-export type Reader = <T>(work: (database: Database) => Promise<T>) => Promise<T>;
+export type Reader = <T>(work: (source: TableSource) => Promise<T>) => Promise<T>;
 
 export interface WriteOptions {
   /** Foreign keys neither check nor cascade, so the caller must look for orphans. Ask `uncheckable` first. */
@@ -91,7 +102,7 @@ export interface Load {
 }
 
 export interface SourceTable {
-  database: Database;
+  database: TableSource;
   table: Table;
   columns: readonly Column[];
 }
@@ -225,6 +236,6 @@ export function unreadRow({ table, columns, confidential }: RowQuery, firstCell:
 }
 
 export function rowTooLarge(query: RowQuery, firstCell: string | undefined): DatabaseError {
-  const limit = `${MAX_ROW_BYTES / 2 ** 20} MiB`;
+  const limit = mebibytes(MAX_ROW_BYTES);
   return new DatabaseError(`${unreadRow(query, firstCell)} is too large: the limit is ${limit}.`, { kind: 'other' });
 }

@@ -3,10 +3,12 @@
 import { sum, unique } from '../support/collections.ts';
 import type { JobResult, RecordsResult, TablesResult } from './result.ts';
 
+const isLoad = (result: JobResult): result is TablesResult => 'sameServer' in result && !result.dryRun;
+
 export function hasWritten(result: JobResult): boolean {
   if ('entities' in result)
     return result.files.copied + sum(result.entities, ({ created, updated }) => created + updated) > 0;
-  if ('totalRows' in result) return result.totalRows > 0;
+  if (isLoad(result)) return result.totalRows > 0;
   return (
     'mode' in result &&
     result.mode === 'undo' &&
@@ -19,7 +21,7 @@ export function combinedResult(earlier: JobResult | undefined, later: JobResult)
   if (!earlier || earlier.target !== later.target) return later;
   if ('entities' in earlier && 'entities' in later)
     return { ...later, ...common(earlier, later), ...combinedRecords(earlier, later) };
-  if ('totalRows' in earlier && 'totalRows' in later)
+  if (isLoad(earlier) && isLoad(later))
     return { ...later, ...common(earlier, later), ...combinedTables(earlier, later) };
   return later;
 }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Environment } from '../config/environment.ts';
+import type { Catalog } from '../dialects/catalog.ts';
 import type { Database } from '../dialects/database.ts';
 import { openDatabase } from '../dialects/open.ts';
 import { RefusedError } from '../support/errors.ts';
@@ -20,6 +21,10 @@ export async function withDatabases<const E extends readonly Environment[], T>(
   } finally {
     await Promise.allSettled(databases.map((database) => database.close()));
   }
+}
+
+export function readCatalogOf(environment: Environment, signal?: AbortSignal): Promise<Catalog> {
+  return withDatabases([environment], signal, ([database]) => database.reading(() => database.readCatalog()));
 }
 
 /** Like `withDatabases` for connections that only make a run faster: those that the server refuses are done without. */

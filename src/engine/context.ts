@@ -1,6 +1,7 @@
 import type { Environment } from '../config/environment.ts';
 import type { Masking } from '../config/masking.ts';
 import type { Project } from '../config/project.ts';
+import type { TableSource } from '../dialects/database.ts';
 import type { JobRequest } from './request.ts';
 import type { JobResult, PlanView, TableResult } from './result.ts';
 
@@ -24,21 +25,30 @@ export interface JobOptions {
   onEvent?: (event: JobEvent) => void;
   /** Asked after the plan, when there is something to write. No connection is open meanwhile. */
   confirm?: () => Promise<boolean>;
+  /** Asked when an encrypted file has no passphrase. `isNew` says that the file is being written. */
+  askPassphrase?: (isNew: boolean) => Promise<string>;
 }
 
-/** For a job that has no source. */
-export interface TargetContext extends JobOptions {
-  target: Environment;
+interface Warned extends JobOptions {
   /** Raised before planning began. */
   warnings: readonly string[];
 }
 
-export interface JobContext extends TargetContext {
+export interface TargetContext extends Warned {
+  target: Environment;
+}
+
+export interface SourceContext extends Warned {
   source: Environment;
   /** Absent if the source has no masks, or if `unmasked` says that the caller has switched them off. */
   masking: Masking | undefined;
   unmasked: boolean;
 }
+
+export type JobContext = SourceContext & TargetContext;
+
+/** A table job can read files in place of a database. */
+export type TablesContext = Omit<JobContext, 'source'> & { source: Environment | TableSource };
 
 /** Runs a job, here or somewhere else. */
 export type Runner = (request: JobRequest, onEvent?: JobOptions['onEvent']) => Promise<JobResult>;
@@ -47,3 +57,7 @@ export type Runner = (request: JobRequest, onEvent?: JobOptions['onEvent']) => P
 export class PostponedError extends Error {}
 
 export type JobOutcome = { result: JobResult; plan: PlanView | undefined } | { error: unknown };
+
+export function isEnvironment(source: Environment | TableSource): source is Environment {
+  return 'connection' in source;
+}

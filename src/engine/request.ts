@@ -14,7 +14,8 @@ const everyJob = { target: text, pullRequest: z.int().min(1).optional() };
 const shard = text.refine((value) => parseShard(value), 'must be written as I/N, such as 1/4, with I from 1 to N');
 const sides = { ...everyJob, source: text, noMask: flag, shard: shard.optional() };
 const writing = { dryRun: flag, allowProtected: flag };
-const copying = { ...sides, ...writing, batchSize: z.int().min(1).optional(), verify: flag };
+const moving = { dryRun: flag, batchSize: z.int().min(1).optional(), verify: flag };
+const copying = { ...sides, ...writing, ...moving };
 
 export const LONGEST_LABEL = 100;
 const label = text
@@ -23,8 +24,15 @@ const label = text
   .max(LONGEST_LABEL)
   .regex(/^\P{Cc}*$/u, 'must be one line of text');
 
+const path = text.max(4096);
+const fileFormat = { compress: flag, passphrase: text.optional() };
+
+/** With `export` in place of `target`, the records go into files. */
 const recordsJob = {
   ...copying,
+  ...fileFormat,
+  target: text.optional(),
+  export: path.optional(),
   label: label.optional(),
   entity: text.optional(),
   filter: z.array(text).max(100).optional(),
@@ -48,21 +56,28 @@ export type ConflictStrategy = (typeof CONFLICT_STRATEGIES)[number];
 
 /** Names and patterns, in a list or with commas between them. */
 const tableList = z
-  .union([z.array(z.string()).max(10_000), z.string().transform((one) => [one])], 'must be a list of names')
+  .union([z.array(z.string()).max(10_000), z.string().transform((one) => [one])], {
+    error: ({ input }) =>
+      input === undefined ? "is required. Name the tables, or give '*' for all" : 'must be a list of names',
+  })
   .transform((items) => items.flatMap((item) => item.split(/[,\n]/)).flatMap((name) => name.trim() || []))
   .refine((names) => names.length > 0, 'must not be empty');
 
 const selection = { tables: tableList.optional(), exclude: tableList.optional() };
 
-const tablesJob = {
-  ...copying,
+const loading = {
   ...selection,
   onConflict: z.enum(CONFLICT_STRATEGIES).optional(),
   truncate: flag,
   cascade: flag,
-  atomic: flag,
   noFk: flag,
   noIdentity: flag,
+};
+
+const tablesJob = {
+  ...copying,
+  ...loading,
+  atomic: flag,
   noSameServer: flag,
   resume: flag,
   parallel: z.int().min(1).max(32).optional(),
@@ -74,29 +89,65 @@ export const JOB_SCHEMAS = {
   transfer: z.strictObject({ job: z.literal('transfer'), ...recordsJob }),
   tables: z.strictObject({ job: z.literal('tables'), ...tablesJob }),
   verify: z.strictObject({ job: z.literal('verify'), ...sides, ...selection }),
-  // These two ignore a source, so that one set of inputs serves every job.
+  // These ignore a side that they do not have, so that one set of inputs serves every job.
+  export: z.strictObject({
+    job: z.literal('export'),
+    ...everyJob,
+    source: text,
+    target: text.optional(),
+    export: path,
+    ...selection,
+    tables: tableList,
+    ...fileFormat,
+    ...moving,
+    noMask: flag,
+  }),
+  import: z.strictObject({
+    job: z.literal('import'),
+    ...everyJob,
+    source: text.optional(),
+    import: path,
+    passphrase: fileFormat.passphrase,
+    ...loading,
+    ...writing,
+    ...moving,
+  }),
   undo: z.strictObject({ job: z.literal('undo'), source: text.optional(), ...everyJob, label, ...writing }),
   labels: z.strictObject({ job: z.literal('labels'), source: text.optional(), ...everyJob }),
 };
 
 export type JobName = keyof typeof JOB_SCHEMAS;
-export type RecordsRequest = z.output<(typeof JOB_SCHEMAS)['copy' | 'transfer']>;
+export type RecordsFields = z.output<(typeof JOB_SCHEMAS)['copy' | 'transfer']>;
+export type RecordsRequest = RecordsFields & { target: string; export?: undefined };
+export type SliceRequest = RecordsFields & { export: string; target?: undefined };
+export type ExportRequest = z.output<typeof JOB_SCHEMAS.export>;
+export type ImportRequest = z.output<typeof JOB_SCHEMAS.import>;
 export type TablesRequest = z.output<typeof JOB_SCHEMAS.tables>;
 export type VerifyRequest = z.output<typeof JOB_SCHEMAS.verify>;
 export type UndoRequest = z.output<typeof JOB_SCHEMAS.undo>;
-export type JobRequest = z.output<(typeof JOB_SCHEMAS)[JobName]>;
+export type JobRequest =
+  RecordsRequest | SliceRequest | z.output<(typeof JOB_SCHEMAS)[Exclude<JobName, 'copy' | 'transfer'>]>;
 export type TableSelection = Pick<TablesRequest, keyof typeof selection>;
 
-export function isRecordsRequest(request: JobRequest): request is RecordsRequest {
-  return request.job === 'copy' || request.job === 'transfer';
+export function isExport(request: JobRequest): request is ExportRequest | SliceRequest {
+  return 'export' in request && request.export !== undefined;
 }
 
 /** Fields that mean nothing without another. */
-const NEEDS = { idsColumn: 'idsFrom', targetGcsBucket: 'copyFiles', strictFiles: 'copyFiles' } as const;
+const NEEDS = {
+  idsColumn: 'idsFrom',
+  targetGcsBucket: 'copyFiles',
+  strictFiles: 'copyFiles',
+  compress: 'export',
+} as const;
 
 /** Fields that cannot be honoured beside another, and why. */
 const CONFLICTS: [string, string, string][] = [
   ['ids', 'idsFrom', 'give one of them'],
+  ['label', 'export', 'a label is kept in a database'],
+  ['update', 'export', 'files have no rows to update'],
+  ['copyFiles', 'export', 'there is no target whose buckets could take them'],
+  ['shard', 'export', "shards would overwrite each other's files"],
   ['truncate', 'shard', "one shard would delete another's rows. Empty the tables first"],
   ['cascade', 'shard', "no shard sees the others' rows"],
   ['atomic', 'shard', 'shards share no transaction'],
@@ -109,12 +160,17 @@ export function parseRequest(input: unknown, spell = (field: string) => `"${fiel
   if (typeof input !== 'object' || input === null || Array.isArray(input)) {
     throw new RequestError('The request must be a JSON object, such as {"job": "transfer", ...}.');
   }
-  const { job } = input as { job?: unknown };
+  const { job, source } = input as { job?: unknown; source?: unknown };
   if (typeof job !== 'string' || !Object.hasOwn(JOB_SCHEMAS, job)) {
     throw new RequestError(`${spell('job')} must be one of: ${Object.keys(JOB_SCHEMAS).join(', ')}.`, 'job');
   }
 
-  const parsed = JOB_SCHEMAS[job as JobName].safeParse(input, { error: plainMessage });
+  // The database that an import loads is the one that the CLI calls its source.
+  const fields =
+    job === 'import'
+      ? { target: source, ...Object.fromEntries(Object.entries(input).filter(([, value]) => value !== undefined)) }
+      : input;
+  const parsed = JOB_SCHEMAS[job as JobName].safeParse(fields, { error: plainMessage });
   if (!parsed.success) {
     const { issues } = parsed.error;
     const unknown = issues.find((issue) => issue.code === 'unrecognized_keys');
@@ -138,5 +194,12 @@ export function parseRequest(input: unknown, spell = (field: string) => `"${fiel
     if (has(field) && has(other))
       throw new RequestError(`${spell(field)} does not go with ${spell(other)}: ${why}.`, field);
   }
-  return request;
+  if (job === 'copy' || job === 'transfer') {
+    if (!has('target') && !has('export')) throw new RequestError(`${spell('target')} is required.`, 'target');
+    if (has('target') && has('export'))
+      throw new RequestError(`Give ${spell('target')} or ${spell('export')}, and not both.`, 'export');
+    if (has('target') && has('passphrase'))
+      throw new RequestError(`${spell('passphrase')} has no effect without ${spell('export')}.`, 'passphrase');
+  }
+  return request as JobRequest;
 }

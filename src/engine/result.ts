@@ -26,8 +26,17 @@ export interface MaskedField {
   follows?: string;
 }
 
-export type JobResult = RecordsResult | TablesResult | TablesPlanResult | VerifyResult | UndoResult | LabelsResult;
-export type PlanView = RecordsPlanView | TablesPlanView | { job: 'undo'; result: UndoResult };
+export type JobResult =
+  | RecordsResult
+  | TablesResult
+  | TablesPlanResult
+  | VerifyResult
+  | UndoResult
+  | LabelsResult
+  | ExportResult
+  | ImportResult;
+export type PlanView =
+  RecordsPlanView | TablesPlanView | { job: 'undo'; result: UndoResult } | { job: 'export'; result: ExportResult };
 
 export interface TablesResult extends SourcedResult {
   dryRun: false;
@@ -123,6 +132,34 @@ export interface RecordsPlanView {
   matchedNaturally: string[];
   /** The entities that are created as minimal records. */
   minimal: string[];
+}
+
+export interface ExportResult extends SourcedResult {
+  mode: 'export';
+  dryRun: boolean;
+  /** It has one of these two. */
+  filepath?: string | undefined;
+  directory?: string;
+  /** In a plan, `rowsExported` is what there is to export. */
+  tables: { table: string; filepath: string; rowsExported: number; bytesWritten: number }[];
+  totalRows: number;
+  totalBytes: number;
+  durationMs: number;
+  verification?: Verification;
+}
+
+export interface ImportResult extends ResultBase {
+  mode: 'import';
+  dryRun: boolean;
+  filepath: string;
+  /** Present if the path is a folder. */
+  directory?: string;
+  /** In load order. A dry run counts `rowsInFile`. */
+  tables: { table: string; filepath: string; rowsImported: number; rowsSkipped: number; rowsInFile?: number }[];
+  rowsImported: number;
+  rowsSkipped: number;
+  durationMs: number;
+  verification?: Verification;
 }
 
 export interface Verification {

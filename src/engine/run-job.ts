@@ -2,40 +2,45 @@ import { isSameFile, protectedAs, resolveEnvironment } from '../config/environme
 import { maskedAlias, maskedAs, maskingOf } from '../config/masking.ts';
 import { forPullRequest } from '../config/project.ts';
 import { ForbiddenError, RefusedError } from '../support/errors.ts';
-import type { JobContext, JobOptions, TargetContext } from './context.ts';
+import type { JobOptions, SourceContext, TargetContext } from './context.ts';
 import { checkRemoteRequest } from './remote-policy.ts';
-import type { JobRequest } from './request.ts';
+import type { ExportRequest, JobRequest, SliceRequest, VerifyRequest } from './request.ts';
+import { isExport } from './request.ts';
 import type { JobResult } from './result.ts';
 
 /** Throws only while nothing has been written. After that, a failure comes back as a result. */
-export async function runJob(request: JobRequest, given: JobOptions): Promise<JobResult> {
-  const options = admit(request, given);
-
-  if (request.job === 'undo')
-    return (await import('./labels/undo.ts')).runUndoJob(request, targetContext(request, options));
-  if (request.job === 'labels') return (await import('./labels/list.ts')).runLabelsJob(targetContext(request, options));
-  const context = jobContext(request, options);
-  if (request.job === 'verify') return (await import('./verify/job.ts')).runVerifyJob(request, context);
-  if (request.job === 'tables') return (await import('./tables/job.ts')).runTablesJob(request, context);
-  return (await import('./records/job.ts')).runRecordsJob(request, context);
+export async function runJob(request: JobRequest, options: JobOptions): Promise<JobResult> {
+  return prepareJob(request, options)();
 }
 
-/** Throws what `runJob` would before it connects. */
-export function checkJob(request: JobRequest, given: JobOptions): void {
-  const options = admit(request, given);
-  if (request.job === 'undo' || request.job === 'labels') targetContext(request, options);
-  else jobContext(request, options);
-}
-
-function admit(request: JobRequest, options: JobOptions): JobOptions {
-  const project = forPullRequest(options.project, request.pullRequest);
-  if (options.remote) checkRemoteRequest(request, project);
+/** Makes the checks that need no connection, and returns what runs the job. Each job's code loads only then. */
+export function prepareJob(request: JobRequest, given: JobOptions): () => Promise<JobResult> {
+  const options = { ...given, project: forPullRequest(given.project, request.pullRequest), warnings: [] };
+  if (options.remote) checkRemoteRequest(request, options.project);
   if ('noMask' in request && request.noMask && !options.mayUnmask)
     throw new ForbiddenError('Only the CLI and the SDK can switch masks off.', 'noMask');
-  return { ...options, project };
+
+  if (isExport(request)) {
+    const context = withSource(options, request);
+    if (request.job === 'export')
+      return async () => (await import('./archive/export.ts')).runExportJob(request, context);
+    return async () => (await import('./records/slice.ts')).runSliceJob(request, context);
+  }
+  const oneSided = withTarget(options, request);
+  if (request.job === 'import')
+    return async () => (await import('./archive/import.ts')).runImportJob(request, oneSided);
+  if (request.job === 'undo') return async () => (await import('./labels/undo.ts')).runUndoJob(request, oneSided);
+  if (request.job === 'labels') return async () => (await import('./labels/list.ts')).runLabelsJob(oneSided);
+
+  const context = withSource(oneSided, request);
+  if (isSameFile(context.source, context.target))
+    throw new RefusedError(`${context.source.label} and ${context.target.label} are the same database file.`);
+  if (request.job === 'verify') return async () => (await import('./verify/job.ts')).runVerifyJob(request, context);
+  if (request.job === 'tables') return async () => (await import('./tables/job.ts')).runTablesJob(request, context);
+  return async () => (await import('./records/job.ts')).runRecordsJob(request, context);
 }
 
-function targetContext(request: JobRequest, options: JobOptions): TargetContext {
+function withTarget(options: JobOptions, request: Exclude<JobRequest, ExportRequest | SliceRequest>): TargetContext {
   const target = resolveEnvironment(options.project, request.target, 'target');
   const onlyReads = request.job === 'verify' || request.job === 'labels';
   const guarded = onlyReads || request.allowProtected ? undefined : protectedAs(options.project, target);
@@ -46,13 +51,12 @@ function targetContext(request: JobRequest, options: JobOptions): TargetContext 
   return { ...options, target, warnings: [message] };
 }
 
-function jobContext(request: Extract<JobRequest, { source: string }>, options: JobOptions): JobContext {
-  const { project } = options;
+function withSource<C extends Pick<SourceContext, 'project' | 'warnings'>>(
+  context: C,
+  request: Pick<VerifyRequest, 'source' | 'noMask'>,
+): C & SourceContext {
+  const { project } = context;
   const source = resolveEnvironment(project, request.source, 'source');
-  const context = targetContext(request, options);
-  if (isSameFile(source, context.target))
-    throw new RefusedError(`${source.label} and ${context.target.label} are the same database file.`);
-
   const unmasked = request.noMask ?? false;
   const owner = maskedAs(project, source);
   const bypassed = owner ? undefined : maskedAlias(project, source);

@@ -1,4 +1,5 @@
 import type { JobResult, MaskedField, PlanView } from '../engine/result.ts';
+import { exportAccount, exportPlanGrid, importAccount } from './archives.ts';
 import type { Grid } from './grid.ts';
 import { listGrid } from './grid.ts';
 import { labelsAccount, undoAccount, undoPlanGrids } from './labels.ts';
@@ -16,6 +17,7 @@ export interface Account {
 
 export function planGrids(plan: PlanView): Grid[] {
   if (plan.job === 'undo') return undoPlanGrids(plan.result);
+  if (plan.job === 'export') return [exportPlanGrid(plan.result), ...maskGrids(plan.result.masked)];
   return [plan.job === 'tables' ? tablesPlanGrid(plan) : recordsPlanGrid(plan), ...maskGrids(plan.result.masked)];
 }
 
@@ -41,6 +43,8 @@ function ownAccount(result: JobResult): Account {
   if ('entities' in result) return recordsAccount(result);
   if (!('mode' in result)) return tablesAccount(result);
   if (result.mode === 'undo') return undoAccount(result);
+  if (result.mode === 'export') return exportAccount(result);
+  if (result.mode === 'import') return importAccount(result);
   if (result.mode === 'labels') return labelsAccount(result);
   const account = verificationAccount(result);
   return { ...account, grids: [...maskGrids(result.masked), ...account.grids] };

@@ -1,6 +1,6 @@
 import type { KeptReason, LabelsResult, UndoCounts, UndoResult } from '../engine/result.ts';
 import { sum } from '../support/collections.ts';
-import { counted } from '../support/names.ts';
+import { counted, seconds } from '../support/names.ts';
 import type { Grid } from './grid.ts';
 import { listGrid } from './grid.ts';
 import type { Account } from './job.ts';
@@ -48,7 +48,7 @@ export function undoAccount({ tables, files, durationMs }: UndoResult): Account 
   const what = (rows: number, objects: number) =>
     counted(rows, 'row') + (objects > 0 ? ` and ${counted(objects, 'file')}` : '');
   const kept = totals.kept + keptCount(files) > 0 ? `, and kept ${what(totals.kept, keptCount(files))},` : '';
-  const outcome = `Deleted ${what(totals.deleted, files.deleted)}${kept} in ${(durationMs / 1000).toFixed(1)} s.`;
+  const outcome = `Deleted ${what(totals.deleted, files.deleted)}${kept} in ${seconds(durationMs)}.`;
   return { grids: [], outcome: tables.length + files.toDelete === 0 ? 'Nothing to undo.' : outcome, totals };
 }
 

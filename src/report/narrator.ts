@@ -3,7 +3,7 @@ import type { JobResult, PlanView } from '../engine/result.ts';
 import { accountOf, listGrids, planGrids } from './job.ts';
 import { printable } from './printable.ts';
 import type { ProgressView } from './progress.ts';
-import { terminalGrid } from './terminal.ts';
+import { paragraph, terminalGrid } from './terminal.ts';
 
 export interface Outlets {
   /** The plan and the outcome. */
@@ -12,6 +12,8 @@ export interface Outlets {
   status(line: string): void;
   warning(message: string): void;
   progress: ProgressView;
+  /** The width of a terminal. */
+  columns?: number | undefined;
 }
 
 /** Tells the story of a job as plain text, for a terminal or a log. */
@@ -32,7 +34,7 @@ export class Narrator {
     else {
       this.plan = event.plan;
       for (const grid of [...planGrids(event.plan), ...listGrids(event.plan.result)])
-        this.#outlets.report(terminalGrid(grid));
+        this.#outlets.report(terminalGrid(grid, this.#outlets.columns));
       this.#warn(event.plan.result);
     }
   };
@@ -41,8 +43,8 @@ export class Narrator {
     this.#outlets.progress.end();
     this.#warn(result);
     const { grids, outcome } = accountOf(result);
-    for (const grid of grids) this.#outlets.report(terminalGrid(grid));
-    this.#outlets.report(printable(outcome));
+    for (const grid of grids) this.#outlets.report(terminalGrid(grid, this.#outlets.columns));
+    this.#outlets.report(paragraph(printable(outcome), this.#outlets.columns));
   }
 
   #warn({ warnings }: JobResult): void {

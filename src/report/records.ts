@@ -1,7 +1,7 @@
 import type { EntityResult, RecordDetail, RecordsPlanView, RecordsResult } from '../engine/result.ts';
 import { hasWork } from '../engine/result.ts';
 import { sum } from '../support/collections.ts';
-import { counted } from '../support/names.ts';
+import { counted, seconds } from '../support/names.ts';
 import type { Grid } from './grid.ts';
 import { listGrid } from './grid.ts';
 import type { Account } from './job.ts';
@@ -113,5 +113,5 @@ function recordsOutcome(result: RecordsResult): string {
     result.success || result.verification?.equal === false
       ? ''
       : ' The run is not complete: fix the cause and run it again to finish.';
-  return `${parts.join(', ')} in ${(result.durationMs / 1000).toFixed(1)} s.${rest}`;
+  return `${parts.join(', ')} in ${seconds(result.durationMs)}.${rest}`;
 }

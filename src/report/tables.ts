@@ -1,6 +1,6 @@
 import type { TablesPlanResult, TablesPlanView, TablesResult } from '../engine/result.ts';
 import { sum } from '../support/collections.ts';
-import { counted } from '../support/names.ts';
+import { counted, seconds } from '../support/names.ts';
 import type { Grid } from './grid.ts';
 import type { Account } from './job.ts';
 
@@ -55,5 +55,5 @@ function tablesOutcome(result: TablesResult): string {
     loaded === result.tables.length
       ? ''
       : ' The other tables were not loaded: fix the cause and run it again with --resume.';
-  return `Transferred ${counted(rowsTransferred, 'row')} into ${counted(loaded, 'table')}${skipped} in ${(result.durationMs / 1000).toFixed(1)} s.${rest}`;
+  return `Transferred ${counted(rowsTransferred, 'row')} into ${counted(loaded, 'table')}${skipped} in ${seconds(result.durationMs)}.${rest}`;
 }

@@ -1,23 +1,67 @@
 import stringWidth from 'string-width';
+import { sum } from '../support/collections.ts';
 import type { Grid } from './grid.ts';
 import { printable } from './printable.ts';
 
 // Measuring Unicode is slow, and a verbose plan has many cells.
 const widthOf = (text: string) => (/^[ -~]*$/.test(text) ? text.length : stringWidth(text));
 
-export function terminalGrid(grid: Grid): string {
+const NARROWEST_COLUMN = 6;
+
+/** Breaks text at spaces where it can. */
+function wrapped(text: string, width: number): string[] {
+  if (widthOf(text) <= width) return [text];
+  const lines = [''];
+  for (const word of text.split(/(?<= )/)) {
+    for (const piece of widthOf(word.trimEnd()) > width ? word : [word]) {
+      if (widthOf((lines.at(-1) + piece).trimEnd()) > width) lines.push('');
+      lines[lines.length - 1] += piece;
+    }
+  }
+  return lines.map((line) => line.trimEnd());
+}
+
+/** A terminal would break it in the middle of a word. */
+export function paragraph(text: string, columns = Number.POSITIVE_INFINITY): string {
+  return text
+    .split('\n')
+    .map((line) => (widthOf(line) > columns ? wrapped(line, columns - 2).join('\n  ') : line))
+    .join('\n');
+}
+
+/** A grid that is wider than `columns` has its text and its headings wrapped. Numbers are never broken. */
+export function terminalGrid(grid: Grid, columns = Number.POSITIVE_INFINITY): string {
   const [header = [], ...rows] = [grid.header, ...grid.rows].map((cells) => cells.map(printable));
   const widths = header.map((title, at) =>
     rows.reduce((most, row) => Math.max(most, widthOf(row[at] ?? '')), widthOf(title)),
   );
+  const least = header.map((title, at) => {
+    const unbroken = [...title.split(' '), ...(at >= grid.numbersFrom ? rows.map((row) => row[at] ?? '') : [])];
+    return unbroken.reduce((most, text) => Math.max(most, widthOf(text)), NARROWEST_COLUMN);
+  });
+  for (let excess = sum(widths, (width) => width + 3) + 1 - columns; excess > 0; excess--) {
+    const slack = widths.map((width, at) => width - (least[at] ?? 0));
+    const widest = slack.indexOf(Math.max(...slack));
+    if ((slack[widest] ?? 0) > 0) widths[widest] = (widths[widest] ?? 0) - 1;
+  }
   const rule = ([left, line = '', cross, right]: string) =>
     left + widths.map((width) => line.repeat(width + 2)).join(cross) + right;
-  const draw = (cells: string[], bar: string) => {
+  const drawLine = (cells: string[], bar: string) => {
     const padded = cells.map((cell, at) => {
       const padding = ' '.repeat((widths[at] ?? 0) - widthOf(cell));
       return at >= grid.numbersFrom ? padding + cell : cell + padding;
     });
     return `${bar} ${padded.join(` ${bar} `)} ${bar}`;
+  };
+  const draw = (cells: string[], bar: string) => {
+    const parts = cells.map((cell, at) => wrapped(cell, widths[at] ?? 0));
+    const height = Math.max(...parts.map(({ length }) => length));
+    return Array.from({ length: height }, (_, line) =>
+      drawLine(
+        parts.map((part) => part[line] ?? ''),
+        bar,
+      ),
+    ).join('\n');
   };
   const top = rule('┏━┳┓');
   const title = printable(grid.title);
@@ -28,6 +72,6 @@ export function terminalGrid(grid: Grid): string {
     rule('┡━╇┩'),
     ...rows.map((row) => draw(row, '│')),
     rule('└─┴┘'),
-    ...grid.notes.map((note) => `  ${printable(note)}`),
+    ...grid.notes.map((note) => paragraph(`  ${printable(note)}`, columns)),
   ].join('\n');
 }

@@ -67,3 +67,16 @@ export function wildcardTest(pattern: string): (name: string) => boolean {
   const expression = new RegExp(`^${source}$`, 'is');
   return (name) => expression.test(name);
 }
+
+export function mebibytes(bytes: number): string {
+  return `${Math.ceil(bytes / 2 ** 20)} MiB`;
+}
+
+export function seconds(milliseconds: number): string {
+  return `${(milliseconds / 1000).toFixed(1)} s`;
+}
+
+/** What an English plural may be the plural of, and itself. */
+export function singulars(name: string): string[] {
+  return [name, name.replace(/s$/, ''), name.replace(/es$/, ''), name.replace(/ies$/, 'y')];
+}

@@ -33,7 +33,7 @@ export async function readTextFile(path: string, toError: (message: string) => E
   return { text, unknownEncoding: encoding === 'latin1' };
 }
 
-function encodingOf(bytes: Buffer): string {
+export function encodingOf(bytes: Buffer): string {
   const [first, second] = bytes;
   // Without a mark, UTF-16 still shows in the zero half of a leading ASCII character.
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';

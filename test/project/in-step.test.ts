@@ -29,7 +29,7 @@ test.each([
   // A list of ids is for callers that have no files.
   ['data copy', 'copy', ['ids']],
   ['data transfer', 'transfer', ['ids']],
-  ['db transfer', 'tables', ['source']],
+  ['db transfer', ['tables', 'export', 'import'], ['source']],
   ['db verify', 'verify', ['source']],
   ['data undo', 'undo', ['source']],
   ['data labels', 'labels', ['source']],
@@ -38,7 +38,9 @@ test.each([
     .split(' ')
     .reduce((parent, name) => parent.commands.find((command) => command.name() === name), buildProgram({ use() {} }));
   const flags = options.map(({ long }) => (long === '--to' ? 'target' : long.slice(2)));
-  expect(['job', ...withoutFlag, ...flags].sort()).toEqual(fieldsOf(job).map(kebabCase).sort());
+  expect(['job', ...withoutFlag, ...flags].sort()).toEqual(
+    [...new Set([job].flat().flatMap(fieldsOf))].map(kebabCase).sort(),
+  );
   const manual = readFileSync(join(ROOT, 'docs', 'cli.md'), 'utf8');
   expect(options.map(({ long }) => long).filter((flag) => !manual.includes(`\`${flag}`))).toEqual([]);
 });

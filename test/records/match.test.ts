@@ -51,8 +51,8 @@ describe('natural keys', () => {
     });
     const result = await w.copy('pet');
     expect(result.warnings).toEqual([
-      expect.stringContaining('1 new row will get a fresh id'),
       expect.stringContaining('look personal'),
+      expect.stringContaining('1 new row will get a fresh id'),
     ]);
     const owners = await w.target.query(
       'select name, owner.id from pet join owner on owner.id = owner_id order by pet.id',

@@ -137,9 +137,9 @@ describe('when the two sides differ', () => {
   test('columns that only one side has are reported, and names pair loosely', async () => {
     const w = await sides('"fullName" text, old int', 'full_name text, extra int not null default 5', `(1, 'x', 2)`);
     expect((await w.copy('t')).warnings).toEqual([
+      expect.stringContaining('look personal'),
       't: only the source has old (not copied).',
       't: only the target has extra (left at the default).',
-      expect.stringContaining('look personal'),
     ]);
     expect(await w.target.dump('t')).toEqual(['(1,x,5)']);
   });

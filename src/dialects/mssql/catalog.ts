@@ -22,8 +22,9 @@ export async function readCatalog(session: MssqlSession, schema: string | undefi
     roleName: string;
     db: string;
     access: string | null;
+    version?: string;
   }>(sql`
-    select (select name from sys.schemas where name = ${wanted}) as name, suser_name() as roleName, db_name() as db,
+    select (select name from sys.schemas where name = ${wanted}) as name, suser_name() as roleName, db_name() as db, @@version as version,
       cast(databasepropertyex(db_name(), 'Updateability') as nvarchar(20)) as access`);
   const { name: defaultSchema, roleName: role, db, access } = present(context);
   if (!defaultSchema) throw new RefusedError(`${session.label} has no schema "${schema}" that ${role} may use.`);
@@ -40,7 +41,9 @@ export async function readCatalog(session: MssqlSession, schema: string | undefi
     ? undefined
     : `${session.label} allows no snapshots, so a source that is being written may give an inconsistent copy. ` +
       `Run ALTER DATABASE ${quoted(db)} SET ALLOW_SNAPSHOT_ISOLATION ON.`;
-  return { defaultSchema, role, readOnly: access === 'READ_ONLY', noSnapshot, tables };
+  // People know a version by its year.
+  const [, year] = /SQL Server (\d{4})/.exec(context?.version ?? '') ?? [];
+  return { defaultSchema, role, version: year && `${year}.0`, readOnly: access === 'READ_ONLY', noSnapshot, tables };
 }
 
 type Rights = Record<'mayRead' | 'mayInsert' | 'mayUpdate' | 'mayDelete' | 'mayAlter', number>;

@@ -6,7 +6,7 @@ import { greatest } from '../../values/decimal.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { ServerCatalog } from '../catalog.ts';
 import { type Column, type ForeignKey, rowKey, type Table } from '../catalog.ts';
-import type { Database, Load, RowQuery, RowScope, SourceTable, Stage, Suspension } from '../database.ts';
+import type { Database, Load, RowQuery, RowScope, SourceTable, Stage, Suspension, TableSource } from '../database.ts';
 import { scopeTests, stagedRows } from '../shared/scopes.ts';
 import { allOf, columnList, equalColumns, type Sql } from '../shared/sql.ts';
 import { type RowsInto, SqlDatabase } from '../shared/sql-database.ts';
@@ -60,13 +60,13 @@ export class MssqlDatabase extends SqlDatabase<MssqlSession> {
   }
 
   /** Such a lock is seen only within one database. */
-  async isSameDatabase(other: Database): Promise<boolean> {
+  async isSameDatabase(other: TableSource): Promise<boolean> {
     if (!(other instanceof MssqlDatabase)) return false;
     const name = randomUUID();
     return (await this.#tryAppLock(name)) && !(await other.#tryAppLock(name));
   }
 
-  async reachOf(source: Database): Promise<'none' | 'locking'> {
+  async reachOf(source: TableSource): Promise<'none' | 'locking'> {
     if (!(source instanceof MssqlDatabase)) return 'none';
     const { host, port, database } = source.#settings;
     if (host !== this.#settings.host || port !== this.#settings.port || !database) return 'none';

@@ -60,7 +60,8 @@ export async function readCatalog(session: MysqlSession, schema: string | undefi
       validated: true,
     })),
   });
-  return { defaultSchema, role, readOnly: session.facts.get('read_only') !== 'OFF', tables };
+  const [version] = /^\d+\.\d+/.exec(session.facts.get('version') ?? '') ?? [];
+  return { defaultSchema, role, version, readOnly: session.facts.get('read_only') !== 'OFF', tables };
 }
 
 type InSchemas = (column: string) => Sql;

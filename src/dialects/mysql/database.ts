@@ -4,6 +4,7 @@ import type { Environment } from '../../config/environment.ts';
 import { greatest } from '../../values/decimal.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Column, ServerCatalog, Table } from '../catalog.ts';
+import type { TableSource } from '../database.ts';
 import {
   type Database,
   DatabaseError,
@@ -98,13 +99,13 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
   }
 
   /** A table's schema is its database, so one server is enough. */
-  async isSameDatabase(other: Database): Promise<boolean> {
+  async isSameDatabase(other: TableSource): Promise<boolean> {
     if (!(other instanceof MysqlDatabase)) return false;
     const name = randomUUID();
     return (await this.#tryNamedLock(name)) && !(await other.#tryNamedLock(name));
   }
 
-  async reachOf(source: Database): Promise<'none' | 'locking'> {
+  async reachOf(source: TableSource): Promise<'none' | 'locking'> {
     return (await this.isSameDatabase(source)) ? 'locking' : 'none';
   }
 

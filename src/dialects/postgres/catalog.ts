@@ -29,6 +29,7 @@ export async function readCatalog(session: PostgresSession): Promise<ServerCatal
 async function readContext(session: PostgresSession): Promise<Omit<ServerCatalog, 'tables'>> {
   const [row] = await session.query<Omit<ServerCatalog, 'tables'>>(sql`
     select coalesce(current_schema(), '') as "defaultSchema", current_user as role,
+      substring(current_setting('server_version') from '^[0-9.]+') as version,
       pg_is_in_recovery() or current_setting('default_transaction_read_only')::boolean as "readOnly",
       current_setting('max_identifier_length')::int as "nameBytes",
       coalesce(has_schema_privilege(current_schema(), 'CREATE'), false) as "canCreate"`);

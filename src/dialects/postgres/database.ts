@@ -6,7 +6,7 @@ import { arrayText } from '../../values/array-text.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { Column, ServerCatalog, Table } from '../catalog.ts';
-import type { Database, Load, Reader, RowQuery, RowScope, Stage, Suspension } from '../database.ts';
+import type { Database, Load, Reader, RowQuery, RowScope, Stage, Suspension, TableSource } from '../database.ts';
 import { countOrphansByGaps } from '../shared/id-gaps.ts';
 import { columnList, type Sql } from '../shared/sql.ts';
 import { type RowsInto, SqlDatabase } from '../shared/sql-database.ts';
@@ -62,13 +62,13 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
   }
 
   // Addresses have aliases, and a restored backup keeps every identifier. A lock is seen only within one database.
-  async isSameDatabase(other: Database): Promise<boolean> {
+  async isSameDatabase(other: TableSource): Promise<boolean> {
     if (!(other instanceof PostgresDatabase)) return false;
     const key = randomBytes(8).readBigInt64BE();
     return (await this.#tryAdvisoryLock(key)) && !(await other.#tryAdvisoryLock(key));
   }
 
-  async reachOf(source: Database): Promise<'none' | 'snapshot'> {
+  async reachOf(source: TableSource): Promise<'none' | 'snapshot'> {
     return (await this.isSameDatabase(source)) ? 'snapshot' : 'none';
   }
 

@@ -15,6 +15,7 @@ import type {
   SourceTable,
   Stage,
   Suspension,
+  TableSource,
   WriteOptions,
 } from '../database.ts';
 import type { Grammar } from './grammar.ts';
@@ -43,8 +44,8 @@ export abstract class SqlDatabase<S extends Session> implements Database {
 
   abstract tryLock(): Promise<boolean>;
 
-  abstract isSameDatabase(other: Database): Promise<boolean>;
-  abstract reachOf(source: Database): Promise<'none' | 'snapshot' | 'locking'>;
+  abstract isSameDatabase(other: TableSource): Promise<boolean>;
+  abstract reachOf(source: TableSource): Promise<'none' | 'snapshot' | 'locking'>;
   abstract uncheckable(tables: readonly Table[]): Promise<{ foreignKeys: boolean; triggers: boolean }>;
   abstract highestValue(table: Table, column: Column): Promise<bigint>;
   abstract suspend(suspension: Suspension): Promise<() => Promise<void>>;

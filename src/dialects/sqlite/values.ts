@@ -4,6 +4,7 @@ import { normalizeDecimal } from '../../values/decimal.ts';
 import { floatText } from '../../values/float.ts';
 import { dynamicText, tagged, untagged } from '../../values/tagged.ts';
 import { type Cell, type ColumnType, integerKind, isNumeric, type ValueKind } from '../../values/types.ts';
+import { isNumeral } from '../shared/sql.ts';
 
 export type SqliteValue = null | number | bigint | string | Uint8Array;
 
@@ -72,7 +73,10 @@ export function toNative(type: ColumnType, cell: Cell): SqliteValue {
   if (cell === null) return null;
   const { storage, text } = untagged(cell);
   if (storage === 'blob' || (storage === undefined && type.kind === 'binary')) return bytesOf(text);
-  if (storage === 'real' || (storage === undefined && type.kind === 'float' && /^-?(\d|Infinity)|^NaN$/.test(text)))
+  if (
+    storage === 'real' ||
+    (storage === undefined && type.kind === 'float' && (isNumeral(text) || /^(-?Infinity|NaN)$/.test(text)))
+  )
     return realOf(text);
   if (storage === undefined && type.kind === 'boolean') return text === 't' ? 1n : 0n;
   if (storage !== 'integer' && (type.base === 'text' || type.base === 'blob')) return text;

@@ -1,3 +1,4 @@
+import type { Writable } from 'node:stream';
 import { Storage } from '@google-cloud/storage';
 import pRetry from 'p-retry';
 import type { Project } from '../../config/project.ts';
@@ -25,7 +26,7 @@ export function isPassingFault(error: unknown): boolean {
   return status === undefined || status === 408 || status === 429 || (status >= 500 && status !== 501);
 }
 
-/** The few Cloud Storage calls that we make. Each is safe to repeat. */
+/** The few Cloud Storage calls that we make. All but the two streams are retried. */
 export class ObjectStore {
   readonly #storage: Storage;
   readonly #signal: AbortSignal | undefined;
@@ -67,9 +68,20 @@ export class ObjectStore {
     }
   }
 
-  list(bucket: string, prefix: string, pageToken?: string): Promise<{ items?: ObjectInfo[]; nextPageToken?: string }> {
+  list(
+    bucket: string,
+    prefix: string,
+    pageToken?: string,
+    delimiter?: string,
+  ): Promise<{ items?: ObjectInfo[]; nextPageToken?: string }> {
     const fields = `nextPageToken,items(${OBJECT_FIELDS})`;
-    return this.#request(bucket, 'GET', '/o', { prefix, maxResults: 1000, fields, ...(pageToken && { pageToken }) });
+    return this.#request(bucket, 'GET', '/o', {
+      prefix,
+      maxResults: 1000,
+      fields,
+      ...(pageToken && { pageToken }),
+      ...(delimiter && { delimiter }),
+    });
   }
 
   /** Undefined when the service will not say. */
@@ -102,6 +114,15 @@ export class ObjectStore {
         if (statusOf(error) !== 404) throw error;
       },
     );
+  }
+
+  download({ bucket, name }: GcsObject): AsyncIterable<Buffer> {
+    return this.#storage.bucket(bucket).file(name).createReadStream();
+  }
+
+  /** Replaces any object of that name, once the stream has ended. */
+  upload({ bucket, name }: GcsObject): Writable {
+    return this.#storage.bucket(bucket).file(name).createWriteStream({ contentType: 'application/octet-stream' });
   }
 
   /** A small object's text. Undefined if there is none. */

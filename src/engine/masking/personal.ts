@@ -72,30 +72,34 @@ export function findSuspects(table: Table, columns: readonly Column[], sample: r
       return [{ column, path: [], rule: suitable.includes(wanted) ? wanted : (suitable[0] ?? 'null') }];
     }
     const inside = new Map<string, Suspect>();
-    for (const { keys, text } of cells.flatMap(documentValues)) {
+    for (const { keys, path, text } of cells.flatMap(documentValues)) {
       const rule = ruleByName(keys.at(-2) ?? column.name, keys.at(-1) ?? '') ?? ruleByValue(text);
-      // A key that is itself personal must not be shown.
-      const path = keys.map((key) => (/^[a-z_][\w-]{0,39}$/i.test(key) ? key : EVERY));
       if (rule) inside.set(path.map(String).join('.'), { column, path, rule });
     }
     return [...inside.values()];
   });
 }
 
-/** The strings and numbers in a cell that holds a JSON object or array. */
-export function documentValues(cell: string): { keys: string[]; text: string }[] {
+/** The strings and numbers in a cell that holds a JSON object or array. In `path`, keys that may be data are hidden. */
+export function documentValues(cell: string): { keys: string[]; path: JsonPath; text: string }[] {
+  const shown = (key: string) => (/^[a-z_][\w-]{0,30}$/i.test(key) ? key : EVERY);
   if (!/^\s*[[{]/.test(cell) || !isJson(cell)) return [];
   return scalarsUnder(cell, wholeDocument(cell)).flatMap(({ span, keys }) =>
-    'tfn'.includes(cell.charAt(span.start)) ? [] : { keys, text: present(scalarAt(cell, span)) },
+    'tfn'.includes(cell.charAt(span.start)) ? [] : { keys, path: keys.map(shown), text: present(scalarAt(cell, span)) },
   );
 }
 
 const SAMPLE_ROWS = 200;
 const SAMPLE_BYTES = 4 * 1024 * 1024;
 
-/** The first rows of a table, with a cell for each column. Only text and JSON are read. */
-export async function sampleRows(source: RowSource, table: Table, columns: readonly Column[]): Promise<Row[]> {
-  const read = columns.filter(({ canRead, type }) => canRead && (type.kind === 'text' || type.kind === 'json'));
+/** The first rows of a table, with a cell for each column. By default only text and JSON are read. */
+export async function sampleRows(
+  source: RowSource,
+  table: Table,
+  columns: readonly Column[],
+  isWanted = ({ canRead, type }: Column) => canRead && (type.kind === 'text' || type.kind === 'json'),
+): Promise<Row[]> {
+  const read = columns.filter(isWanted);
   const rows: Row[] = [];
   if (read.length === 0) return rows;
   let bytes = 0;

@@ -56,9 +56,15 @@ export function fieldIn(column: Column, path: JsonPath, wildcard: boolean): Fiel
 }
 
 /** Such as `videos.meta.device.id`. */
-export function fieldName(table: Table, { column, path }: Pick<Field, 'column' | 'path'>): string {
-  const steps = path.map((step) => (step === EVERY ? '*' : /[.["]/.test(step) ? `"${step}"` : step));
-  return [table.name, column.name, ...steps].join('.');
+export function fieldName(table: Table, field: Pick<Field, 'column' | 'path'>): string {
+  return `${table.name}.${fieldText(field)}`;
+}
+
+/** As `resolveField` reads it. */
+export function fieldText({ column, path }: Pick<Field, 'column' | 'path'>): string {
+  return [column.name, ...path]
+    .map((step) => (typeof step === 'symbol' ? '*' : /[.["]/.test(step) ? `"${step}"` : step))
+    .join('.');
 }
 
 /** Whether one place may lie inside the other. Indexes do not count, since a path may enter an array without one. */

@@ -1,6 +1,7 @@
 import type { Column } from '../../dialects/catalog.ts';
 import { MAX_ROW_BYTES } from '../../dialects/database.ts';
 import { RefusedError } from '../../support/errors.ts';
+import { mebibytes } from '../../support/names.ts';
 import { mayRefuse } from '../masking/row-mask.ts';
 import { lacksPrivilege, readOnlyTarget } from '../privileges.ts';
 import type { RecordSet } from './record-set.ts';
@@ -20,9 +21,9 @@ export function sameTablesError({ source, target }: Workspace, set: RecordSet): 
 export function refuseOversized(set: RecordSet, indexes: readonly number[]): void {
   const index = set.oversized.size > 0 ? indexes.find((candidate) => set.oversized.has(candidate)) : undefined;
   if (index === undefined) return;
-  const mebibytes = (bytes = 0) => `${Math.ceil(bytes / 2 ** 20)} MiB`;
+
   throw new RefusedError(
-    `${set.describe(index)} holds ${mebibytes(set.oversized.get(index))}, and the limit for a row is ` +
+    `${set.describe(index)} holds ${mebibytes(set.oversized.get(index) ?? 0)}, and the limit for a row is ` +
       `${mebibytes(MAX_ROW_BYTES)}. Filter it out, or clear its large column.`,
   );
 }

@@ -2,10 +2,10 @@ import type { Column } from '../../dialects/catalog.ts';
 import { RequestError } from '../../support/errors.ts';
 import { findByName, resolveName } from '../../support/names.ts';
 import { type Entity, findEntity } from '../model/entities.ts';
-import type { RecordsRequest } from '../request.ts';
+import type { RecordsFields } from '../request.ts';
 
 /** The source columns that the request wants written as NULL. `*` stands for every entity that has the column. */
-export function columnsToClear(entities: readonly Entity[], request: RecordsRequest): Set<Column> {
+export function columnsToClear(entities: readonly Entity[], request: RecordsFields): Set<Column> {
   const named = (request.clear ?? []).flatMap((text) => resolve(entities, text, 'clear'));
   const shortForm = request.clearStorageMeta ? resolve(entities, '*.storage_meta', 'clearStorageMeta') : [];
   return new Set([...named, ...shortForm]);

@@ -1,7 +1,7 @@
 import { parse } from 'csv-parse/sync';
 import type { Column } from '../../dialects/catalog.ts';
 import { present, RequestError } from '../../support/errors.ts';
-import { namesOf, sample, suggest } from '../../support/names.ts';
+import { namesOf, sample, singulars, suggest } from '../../support/names.ts';
 import { readTextFile } from '../../support/text-file.ts';
 import { asKey } from '../../values/compare.ts';
 import { MAX_IDS } from '../request.ts';
@@ -137,9 +137,7 @@ function locateIds(lines: Line[], options: IdListOptions, toError: ToError): { p
 }
 
 function usualHeaders(column: Column, { entityNames }: IdListOptions): string[] {
-  const prefixes = entityNames
-    .map(headerName)
-    .flatMap((name) => [name, name.replace(/s$/, ''), name.replace(/es$/, ''), name.replace(/ies$/, 'y')]);
+  const prefixes = entityNames.map(headerName).flatMap(singulars);
   return ['', ...prefixes].flatMap((prefix) => [
     prefix + headerName(column.name),
     `${prefix + headerName(column.name)}s`,

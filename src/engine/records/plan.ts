@@ -1,13 +1,14 @@
+import type { Catalog } from '../../dialects/catalog.ts';
 import type { Database } from '../../dialects/database.ts';
 import { ConfigError, RefusedError, RequestError } from '../../support/errors.ts';
-import type { JobContext } from '../context.ts';
+import type { SourceContext } from '../context.ts';
 import type { Relocate } from '../files/buckets.ts';
 import { Ledger } from '../labels/ledger.ts';
 import { MaskedSource } from '../masking/masked-source.ts';
 import { Masks } from '../masking/masks.ts';
 import { reviewMasks } from '../masking/review.ts';
 import { buildEntities, type Entity, findEntity } from '../model/entities.ts';
-import type { RecordsRequest } from '../request.ts';
+import type { RecordsFields } from '../request.ts';
 import type { MaskedField } from '../result.ts';
 import { parseShard } from '../shard.ts';
 import { checkWrites, isSameTable, refuseOversized, sameTablesError } from './checks.ts';
@@ -32,8 +33,8 @@ export interface RecordsPlan {
 }
 
 export interface PlanInput {
-  request: RecordsRequest;
-  context: JobContext;
+  request: RecordsFields;
+  context: SourceContext;
   source: Database;
   target: Database;
   relocate: Relocate;
@@ -42,9 +43,36 @@ export interface PlanInput {
 
 /** Only reads. Both databases must be inside a snapshot. */
 export async function planRecords(input: PlanInput): Promise<RecordsPlan> {
+  const { request, source, target } = input;
+  const [sourceCatalog, targetCatalog] = await Promise.all([source.readCatalog(), target.readCatalog()]);
+  const sameDatabase = await source.isSameDatabase(target);
+  const plan = await selectRecords(input, sourceCatalog, targetCatalog, sameDatabase);
+  const { workspace, sets } = plan;
+  if (request.label !== undefined) await Ledger.checkUsable(target, targetCatalog);
+
+  await matchRows(workspace, sets);
+  await handleDangling(workspace, sets);
+  for (const set of sets) {
+    if (request.update && set.entity.update) {
+      refuseOversized(set, set.having('skip'));
+      await findUpdates(workspace, set);
+    }
+    if (sameDatabase && isSameTable(set) && set.count('create', 'update') > 0) throw sameTablesError(workspace, set);
+  }
+  await checkWrites(workspace, sets);
+  for (const warning of warningsOf(sets, request)) workspace.warnings.add(warning);
+  return plan;
+}
+
+/** The part of planning that looks at no row of the target. */
+export async function selectRecords(
+  input: PlanInput,
+  sourceCatalog: Catalog,
+  targetCatalog: Catalog,
+  sameDatabase = false,
+): Promise<RecordsPlan> {
   const { request, context, source, target } = input;
   const { model } = context.project.config;
-  const [sourceCatalog, targetCatalog] = await Promise.all([source.readCatalog(), target.readCatalog()]);
   const entities = buildEntities(sourceCatalog, model);
   const root = rootEntity(entities, request.entity, model?.root);
   const masks = new Masks(context, sourceCatalog, targetCatalog);
@@ -59,7 +87,6 @@ export async function planRecords(input: PlanInput): Promise<RecordsPlan> {
     verbose: request.verbose ?? false,
   });
   if (sourceCatalog.noSnapshot) workspace.warnings.add(sourceCatalog.noSnapshot);
-  const sameDatabase = await source.isSameDatabase(target);
   if (sameDatabase && isSameTable(workspace.setOf(root))) throw sameTablesError(workspace, workspace.setOf(root));
 
   const roots = await selectRows(workspace, root, input);
@@ -74,19 +101,7 @@ export async function planRecords(input: PlanInput): Promise<RecordsPlan> {
     columns: fit.copied.map((pair) => pair.source),
   }));
   const { masked, warnings } = await reviewMasks(masks, source, leaving);
-  if (request.label !== undefined) await Ledger.checkUsable(target, targetCatalog);
-
-  await matchRows(workspace, sets);
-  await handleDangling(workspace, sets);
-  for (const set of sets) {
-    if (request.update && set.entity.update) {
-      refuseOversized(set, set.having('skip'));
-      await findUpdates(workspace, set);
-    }
-    if (sameDatabase && isSameTable(set) && set.count('create', 'update') > 0) throw sameTablesError(workspace, set);
-  }
-  await checkWrites(workspace, sets);
-  for (const warning of [...warningsOf(sets, request), ...warnings]) workspace.warnings.add(warning);
+  for (const warning of warnings) workspace.warnings.add(warning);
   return { workspace, steps, sets, roots, masked };
 }
 
@@ -124,7 +139,7 @@ async function selectRows(
   return { keys, idsNotFound };
 }
 
-function* warningsOf(sets: readonly RecordSet[], request: RecordsRequest): Generator<string> {
+function* warningsOf(sets: readonly RecordSet[], request: RecordsFields): Generator<string> {
   for (const set of sets) {
     yield* set.fit.warnings;
     if (set.renumbered > 0) yield freshIdWarning(set);

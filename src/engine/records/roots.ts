@@ -6,14 +6,14 @@ import { ForbiddenError, RequestError } from '../../support/errors.ts';
 import { counted, namesOf, sample } from '../../support/names.ts';
 import { detached } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
-import type { JobContext } from '../context.ts';
+import type { SourceContext } from '../context.ts';
 import { lookUp } from '../look-up.ts';
 import type { Masks } from '../masking/masks.ts';
 import type { Entity } from '../model/entities.ts';
 import type { Field } from '../model/field.ts';
 import { fieldName, plainField } from '../model/field.ts';
 import { keyOf } from '../model/mentions.ts';
-import type { RecordsRequest } from '../request.ts';
+import type { RecordsFields } from '../request.ts';
 import { parseFilter, parseOrdering } from './filters.ts';
 import type { Workspace } from './workspace.ts';
 
@@ -30,8 +30,8 @@ export interface RootChoice {
 export async function rootQuery(
   workspace: Workspace,
   root: Entity,
-  request: RecordsRequest,
-  { project, remote }: JobContext,
+  request: RecordsFields,
+  { project, remote }: SourceContext,
   earlier: RootChoice | undefined,
 ): Promise<{ query: RootQuery; idsNotFound: string[] | undefined }> {
   const conditions = (request.filter ?? []).map((text) => parseFilter(root.table, text));
@@ -76,7 +76,7 @@ function refuseProbing(
 }
 
 /** The server is the judge of whether a filter's value suits its column. */
-export function asFilterError(error: unknown, { filter, orderBy }: RecordsRequest): unknown {
+export function asFilterError(error: unknown, { filter, orderBy }: RecordsFields): unknown {
   if (!(error instanceof DatabaseError && error.fault.kind === 'input' && (filter?.length || orderBy))) return error;
   const what = filter?.length ? 'A filter' : 'The order';
   return new RequestError(`${what} does not suit its column: ${error.message}.`, filter?.length ? 'filter' : 'orderBy');
@@ -89,7 +89,7 @@ function tieBreakers({ key, columns }: Entity): Column[] {
 async function findIds(
   workspace: Workspace,
   root: Entity,
-  request: RecordsRequest,
+  request: RecordsFields,
   project: Project,
 ): Promise<RootChoice> {
   const { table, key } = root;

@@ -1,6 +1,7 @@
 import { type Column, rowKey } from '../../dialects/catalog.ts';
-import { type Database, DatabaseError, type Load, type Reader } from '../../dialects/database.ts';
-import { messageOf, present } from '../../support/errors.ts';
+import type { TableSource } from '../../dialects/database.ts';
+import { DatabaseError, type Load, type Reader } from '../../dialects/database.ts';
+import { present } from '../../support/errors.ts';
 import { UnfitValueError } from '../../values/convert/conversion.ts';
 import { type Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
@@ -48,7 +49,14 @@ export class Feed {
     const same = ({ source, target }: ColumnPair) =>
       source.type.kind === target.type.kind && ['integer', 'uuid', 'text'].includes(source.type.kind);
     const pairs = this.#pairs(this.move.key);
-    return !plan.sameServer && !renumber && pairs.every(same) && !plan.masks.changes(pairs.map((pair) => pair.source));
+    // A file has no key to find a row by.
+    return (
+      rowKey(this.move.source).length > 0 &&
+      !plan.sameServer &&
+      !renumber &&
+      pairs.every(same) &&
+      !plan.masks.changes(pairs.map((pair) => pair.source))
+    );
   }
 
   /** Runs `write` with a load of the rows. If a row is refused, the error names it. */
@@ -74,7 +82,7 @@ export class Feed {
   }
 
   async *#blocks(
-    database: Database,
+    database: TableSource,
     pairs: readonly ColumnPair[],
     { keys, keep }: Pass,
     report: boolean,
@@ -86,24 +94,25 @@ export class Feed {
     const blocks: Blocks = keys
       ? rowsWithKeys(source, query, { columns: keyColumns, tuples: keys })
       : source.select({ ...query, ...rowsToMove(this.move) });
-    const translate = renumber || keep || pairs.some((pair) => pair.convert) ? this.#translator(pairs) : undefined;
+    const translate =
+      renumber || keep || pairs.some((pair) => pair.convert) ? this.#translator(database, pairs) : undefined;
     let seen = 0;
     for await (const block of blocks) {
-      const rows = translate && block.rows().map(translate);
+      const rows = translate && block.rows().map((row, at) => translate(row, seen + at));
       yield rows ? new RowBlock(keep ? rows.filter(keep) : rows) : block;
       seen += block.count;
       if (report && !keys) onProgress(seen);
     }
   }
 
-  #translator(pairs: readonly ColumnPair[]): (row: Row) => Row {
+  #translator(database: TableSource, pairs: readonly ColumnPair[]): (row: Row, position: number) => Row {
     const { renumber } = this.#options;
     const conversions = pairs.flatMap((pair, at) => (pair.convert ? { at, pair, convert: pair.convert } : []));
-    return (original) => {
+    return (original, position) => {
       const row = [...original];
       const lost = renumber?.(row);
       if (lost) {
-        const place = `${this.#describe(pairs, original)}, column ${lost.column.name}`;
+        const place = `${this.#describe(database, pairs, original, position)}, column ${lost.column.name}`;
         throw new RowError(
           `${place}: it points at ${lost.value}, which the source does not have, so it cannot follow a new id.`,
         );
@@ -113,7 +122,7 @@ export class Feed {
           row[at] = convert(row[at] ?? null);
         } catch (error) {
           throw error instanceof UnfitValueError
-            ? new RowError(unfitMessage(this.#describe(pairs, original), pair, error))
+            ? new RowError(unfitMessage(this.#describe(database, pairs, original, position), pair, error))
             : error;
         }
       }
@@ -121,7 +130,8 @@ export class Feed {
     };
   }
 
-  #describe(pairs: readonly ColumnPair[], row: Row): string {
+  #describe(database: TableSource, pairs: readonly ColumnPair[], row: Row, position: number): string {
+    if (database.placeOf) return database.placeOf(this.move.source, position);
     const layout = pairs.map((pair) => pair.source);
     const key = rowKey(this.move.source).filter((column) => layout.includes(column));
     const shown = key.length > 0 ? key : layout.slice(0, 3);
@@ -135,29 +145,51 @@ export class Feed {
    * Rows go by unread, so to name the one that was refused they are read again, from the same snapshot. This time every
    * value gets the checks that were left to the server.
    */
-  async #explain(database: Database, error: unknown, pairs: readonly ColumnPair[], pass: Pass): Promise<unknown> {
+  async #explain(database: TableSource, error: unknown, pairs: readonly ColumnPair[], pass: Pass): Promise<unknown> {
     if (!(error instanceof DatabaseError) || error.fault.kind === 'connection' || pass.keep) return error;
     const { kind, row: position, column } = error.fault;
     if (kind !== 'input' && position === undefined) return error;
 
+    try {
+      await this.#reread(database, pairs, pass, kind === 'input', (row, at) => {
+        if (at !== position) return;
+        throw new DatabaseError(
+          `${this.#describe(database, pairs, row, at)}${column ? `, column ${column}` : ''}: ${error.message}`,
+          error.fault,
+          error,
+        );
+      });
+    } catch (found) {
+      if (found instanceof RowError || (found instanceof DatabaseError && found.cause === error)) return found;
+    }
+    return error;
+  }
+
+  /** Gives every value the checks that a load would, and those of the target's server. Returns how many rows there are. */
+  check(database: TableSource): Promise<number> {
+    return this.#reread(database, this.move.pairs, {}, true, () => {});
+  }
+
+  async #reread(
+    database: TableSource,
+    pairs: readonly ColumnPair[],
+    pass: Pass,
+    strictly: boolean,
+    visit: (row: Row, position: number) => void,
+  ): Promise<number> {
     const check = this.#translator(
+      database,
       pairs.map(({ source, target }) => columnPair(this.move.source, source, target, true)),
     );
     const raw = pairs.map((pair) => ({ ...pair, convert: undefined }));
     const unchanged = new Feed(this.move, { ...this.#options, renumber: undefined });
     let seen = 0;
-    try {
-      for await (const block of unchanged.#blocks(database, raw, pass, false)) {
-        for (const row of block.rows()) {
-          if (kind === 'input') check(row);
-          if (seen++ !== position) continue;
-          const place = `${this.#describe(pairs, row)}${column ? `, column ${column}` : ''}`;
-          return new DatabaseError(`${place}: ${messageOf(error)}`, error.fault, error);
-        }
+    for await (const block of unchanged.#blocks(database, raw, pass, false)) {
+      for (const row of block.rows()) {
+        if (strictly) check(row, seen);
+        visit(row, seen++);
       }
-    } catch (found) {
-      if (found instanceof RowError) return found;
     }
-    return error;
+    return seen;
   }
 }

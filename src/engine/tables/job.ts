@@ -1,8 +1,10 @@
-import type { Database } from '../../dialects/database.ts';
+import type { Environment } from '../../config/environment.ts';
+import type { Database, TableSource } from '../../dialects/database.ts';
 import { sum, unique } from '../../support/collections.ts';
-import { messageOf, present } from '../../support/errors.ts';
+import { messageOf, present, RefusedError } from '../../support/errors.ts';
 import { confirmOrRefuse, takeTurn, withDatabases, withSpareDatabases } from '../connections.ts';
-import type { JobContext } from '../context.ts';
+import type { TablesContext } from '../context.ts';
+import { isEnvironment } from '../context.ts';
 import { Ledger } from '../labels/ledger.ts';
 import { MaskedSource } from '../masking/masked-source.ts';
 import { maskedPart } from '../masking/review.ts';
@@ -10,6 +12,7 @@ import type { TablesRequest } from '../request.ts';
 import type { TableResult, TablesPlanResult, TablesResult, Verification } from '../result.ts';
 import { prepareVerification } from '../verify/tables.ts';
 import { withVerification } from '../verify/verification.ts';
+import { Feed } from './feed.ts';
 import type { Move } from './move.ts';
 import { planTables, type TablesPlan } from './plan.ts';
 import { planRenumbering } from './renumber.ts';
@@ -24,11 +27,11 @@ const PARALLEL_ROWS = 20_000;
 
 export async function runTablesJob(
   request: TablesRequest,
-  context: JobContext,
+  context: TablesContext,
 ): Promise<TablesResult | TablesPlanResult> {
   let started = performance.now();
-  const { source, target, signal, confirm } = context;
-  const makePlan = (from: Database, to: Database) =>
+  const { target, confirm } = context;
+  const makePlan = (from: TableSource, to: Database) =>
     from.reading(() => to.reading(() => planTables(request, context, from, to)));
   const announce = (plan: TablesPlan) => {
     const result = planResult(plan, context);
@@ -42,11 +45,16 @@ export async function runTablesJob(
 
   const previewed = request.dryRun || confirm;
   if (previewed) {
-    const shown = announce(await withDatabases([source, target], signal, ([from, to]) => makePlan(from, to)));
+    const preview = await withSides(context, [target], async (from, [to]) => {
+      const plan = await makePlan(from, to);
+      if (request.dryRun && !isEnvironment(context.source)) await tryEveryValue(plan, from);
+      return plan;
+    });
+    const shown = announce(preview);
     if (request.dryRun) return shown;
     started += await confirmOrRefuse(context);
   }
-  return withDatabases([source, target, target], signal, async ([from, to, lock]) => {
+  return withSides(context, [target, target], async (from, [to, lock]) => {
     await takeTurn(lock, context);
     const plan = await makePlan(from, to);
     if (!previewed) announce(plan);
@@ -59,6 +67,26 @@ export async function runTablesJob(
   });
 }
 
+function withSides<const E extends readonly Environment[], T>(
+  { source, signal }: TablesContext,
+  targets: E,
+  work: (from: TableSource, databases: { [K in keyof E]: Database }) => Promise<T>,
+): Promise<T> {
+  if (!isEnvironment(source)) return withDatabases(targets, signal, (databases) => work(source, databases));
+  return withDatabases([source, ...targets], signal, ([from, ...rest]) =>
+    work(from as Database, rest as unknown as { [K in keyof E]: Database }),
+  );
+}
+
+/** Files are cheap to read, and unlike a database they may be damaged. */
+async function tryEveryValue(plan: TablesPlan, from: TableSource): Promise<void> {
+  for (const move of plan.moves) {
+    move.rows = await new Feed(move, { plan, reader: (read) => read(from), renumber: undefined, onProgress() {} })
+      .check(from)
+      .catch((error: unknown) => Promise.reject(new RefusedError(messageOf(error))));
+  }
+}
+
 interface Loaded {
   /** In the plan's order. */
   results: TableResult[];
@@ -67,15 +95,18 @@ interface Loaded {
   verification: Verification | undefined;
 }
 
-type Connections = Record<'from' | 'to' | 'lock', Database>;
+type Connections = { from: TableSource; to: Database; lock: Database };
 
-function load(plan: TablesPlan, context: JobContext, connections: Connections): Promise<Loaded> {
+function load(plan: TablesPlan, context: TablesContext, connections: Connections): Promise<Loaded> {
   const { request, moves, units, sameServer } = plan;
   const { from, to } = connections;
   const worthIt =
     !request.atomic && !sameServer && to.writesInParallel && sum(moves, (move) => move.rows) >= PARALLEL_ROWS;
   const lanes = worthIt ? Math.min(request.parallel ?? DEFAULT_PARALLEL, units.length) : 1;
-  return withSpareDatabases(context.source, from.helpersToRead(lanes), context.signal, (helpers) =>
+  const { source, signal } = context;
+  const withHelpers = (work: (helpers: Database[]) => Promise<Loaded>) =>
+    isEnvironment(source) ? withSpareDatabases(source, from.helpersToRead(lanes), signal, work) : work([]);
+  return withHelpers((helpers) =>
     from.readingTogether(
       helpers,
       moves.map((move) => move.source),
@@ -94,7 +125,7 @@ function load(plan: TablesPlan, context: JobContext, connections: Connections): 
 
 async function loadInSnapshot(
   whole: TablesPlan,
-  context: JobContext,
+  context: TablesContext,
   { from, to, lock }: Connections,
   lanes: readonly Lane[],
 ): Promise<Loaded> {
@@ -137,7 +168,7 @@ async function forgetEmptied({ target, warnings }: TablesPlan, emptied: readonly
   }
 }
 
-function planResult({ moves, sameServer, masked, warnings }: TablesPlan, context: JobContext): TablesPlanResult {
+function planResult({ moves, sameServer, masked, warnings }: TablesPlan, context: TablesContext): TablesPlanResult {
   const nameOf = new Map(moves.flatMap(({ source, target }) => [source, target].map((table) => [table, source.name])));
   return {
     success: true,
@@ -165,7 +196,7 @@ function planResult({ moves, sameServer, masked, warnings }: TablesPlan, context
 
 function runResult(
   plan: TablesPlan,
-  context: JobContext,
+  context: TablesContext,
   tables: TableResult[],
   cleared: boolean,
   durationMs: number,
@@ -174,7 +205,10 @@ function runResult(
   const failed = tables.filter(({ status }) => status === 'failed');
   const causes = [...new Set(failed.map(({ error }) => error))].map((error) => {
     const names = failed.filter((table) => table.error === error).map(({ table }) => table);
-    return error?.startsWith(`${names[0]} row `) ? error : `${names.join(', ')}: ${error}`;
+    return error?.startsWith(`${names[0]} row `) ||
+      (!isEnvironment(context.source) && error?.startsWith(context.source.label))
+      ? error
+      : `${names.join(', ')}: ${error}`;
   });
   return {
     success: failed.length === 0,

@@ -1,10 +1,11 @@
 import type { Catalog, Table } from '../../dialects/catalog.ts';
-import type { Database } from '../../dialects/database.ts';
+import type { Database, TableSource } from '../../dialects/database.ts';
 import { dependencyOrder } from '../../support/dependency-order.ts';
 import { RefusedError } from '../../support/errors.ts';
-import { sample } from '../../support/names.ts';
+import { namesOf, sample } from '../../support/names.ts';
 import { fitColumns } from '../column-fit.ts';
-import type { JobContext } from '../context.ts';
+import type { TablesContext } from '../context.ts';
+import { isEnvironment } from '../context.ts';
 import { Masks } from '../masking/masks.ts';
 import { reviewMasks } from '../masking/review.ts';
 import { pairTables } from '../pairing.ts';
@@ -30,15 +31,15 @@ export interface PairedTables {
 /** Refuses tables that cannot be paired or read. Both databases must be inside a transaction. */
 export async function pairSelectedTables(
   selection: TableSelection,
-  context: JobContext,
-  from: Database,
+  context: TablesContext,
+  from: TableSource,
   to: Database,
 ): Promise<PairedTables> {
   const [source, target] = await Promise.all([from.readCatalog(), to.readCatalog()]);
   const warnings = new Set(source.noSnapshot ? [source.noSnapshot] : []);
   const { moves, missing } = pairMoves(selection, context, source, target, warnings);
   const same =
-    (await from.isSameDatabase(to)) &&
+    (await to.isSameDatabase(from)) &&
     moves.find((move) => move.source.schema === move.target.schema && move.source.localName === move.target.localName);
   if (same)
     throw new RefusedError(
@@ -55,12 +56,18 @@ export async function pairSelectedTables(
 
 function pairMoves(
   selection: TableSelection,
-  context: JobContext,
+  context: TablesContext,
   source: Catalog,
   target: Catalog,
   warnings: Set<string>,
 ): Pick<PairedTables, 'moves' | 'missing'> {
-  const { tables, named } = selectTables(source, selection, context.source.connection.schema !== undefined);
+  // What a file holds and the target lacks would be lost, where a database's own can be copied later.
+  const isFiles = !isEnvironment(context.source);
+  const { tables, named } = selectTables(
+    source,
+    selection,
+    isEnvironment(context.source) && context.source.connection.schema !== undefined,
+  );
   const { pairs, ambiguous } = pairTables(source, target);
   const problems: string[] = [];
   const missing: Table[] = [];
@@ -70,13 +77,17 @@ function pairMoves(
     const twin = pairs.get(table);
     if (!twin) {
       const problem =
-        ambiguous.get(table) ?? (named.has(table) && `The target has no table ${table.name}. Create it there first.`);
+        ambiguous.get(table) ??
+        ((isFiles || named.has(table)) && `The target has no table ${table.name}. Create it there first.`);
       if (problem) problems.push(problem);
       else missing.push(table);
       continue;
     }
     const fit = fitColumns(table, twin, { nameBytes: target.nameBytes });
     problems.push(...fit.problems);
+    const lacking = isFiles ? table.columns.filter((column) => !fit.pairs.has(column)) : [];
+    if (lacking.length > 0)
+      problems.push(`The target's ${twin.name} has no column ${namesOf(lacking).join(', ')}. Add it there.`);
     for (const warning of fit.warnings) warnings.add(warning);
     const columns = fit.copied.map((pair) => pair.target);
     moves.push({

@@ -1,6 +1,7 @@
-import type { Database } from '../../dialects/database.ts';
+import type { Database, TableSource } from '../../dialects/database.ts';
 import { present } from '../../support/errors.ts';
-import type { JobContext } from '../context.ts';
+import type { TablesContext } from '../context.ts';
+import { isEnvironment } from '../context.ts';
 import type { TablesRequest } from '../request.ts';
 import { parseShard } from '../shard.ts';
 import { checkWritable, warningsAbout } from './checks.ts';
@@ -26,8 +27,8 @@ export interface TablesPlan extends PairedTables {
 /** Only reads. Both databases must be inside a transaction. */
 export async function planTables(
   request: TablesRequest,
-  context: JobContext,
-  from: Database,
+  context: TablesContext,
+  from: TableSource,
   to: Database,
 ): Promise<TablesPlan> {
   const paired = await pairSelectedTables(request, context, from, to);
@@ -56,7 +57,7 @@ export async function planTables(
   return plan;
 }
 
-async function measure(moves: readonly Move[], from: Database, to: Database): Promise<void> {
+async function measure(moves: readonly Move[], from: TableSource, to: Database): Promise<void> {
   const small = moves.filter(({ source }) => source.estimatedRows < 2 * EXACT_ROWS);
   const [counts, found] = await Promise.all([
     from.countUpTo(
@@ -77,7 +78,12 @@ async function measure(moves: readonly Move[], from: Database, to: Database): Pr
 }
 
 /** All tables go this way or none does, so that all come from one state of the source. */
-async function maySkipTheWire(plan: TablesPlan, context: JobContext, from: Database, to: Database): Promise<boolean> {
+async function maySkipTheWire(
+  plan: TablesPlan,
+  context: TablesContext,
+  from: TableSource,
+  to: Database,
+): Promise<boolean> {
   const { request, source, target, moves, warnings } = plan;
   const comparesHere = (move: Move) => move.key.length === 0 && !move.targetIsEmpty && !request.truncate;
   const needsUs = moves.some(
@@ -88,7 +94,8 @@ async function maySkipTheWire(plan: TablesPlan, context: JobContext, from: Datab
   const mustSeeRows = plan.masked.length > 0 || request.verify || request.resume || request.shard;
   if (request.noSameServer || request.noIdentity || needsUs || mustSeeRows || source.role !== target.role) return false;
   const reach = await to.reachOf(from);
-  if (reach === 'none' || (reach === 'locking' && context.source.protected)) return false;
+  if (reach === 'none' || (reach === 'locking' && isEnvironment(context.source) && context.source.protected))
+    return false;
   if (reach === 'locking')
     warnings.add(
       `Writes to the source's tables will wait until the run ends, because the server copies them itself. --no-same-server avoids that.`,

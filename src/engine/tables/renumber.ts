@@ -5,7 +5,7 @@ import { present, RefusedError } from '../../support/errors.ts';
 import { asKey } from '../../values/compare.ts';
 import { applyEdits, type Edit } from '../../values/json-text.ts';
 import type { Row, TypeOfKind } from '../../values/types.ts';
-import { buildEntities, columnsOf, type Reference } from '../model/entities.ts';
+import { buildEntities, columnsOf, fittingModel, type Reference } from '../model/entities.ts';
 import { type Field, plainField } from '../model/field.ts';
 import { linksAmong } from '../model/links.ts';
 import { type MentionReader, mentionEdit, referenceReader } from '../model/mentions.ts';
@@ -81,7 +81,10 @@ export async function planRenumbering(
   source: RowSource,
   target: Database,
 ): Promise<Map<Move, Renumber>> {
-  const references = linksAmong(buildEntities(plan.source, model), twinsIn(plan.source, plan.target));
+  const references = linksAmong(
+    buildEntities(plan.source, fittingModel(plan.source, model)),
+    twinsIn(plan.source, plan.target),
+  );
   const pointsAt = (column: Column) =>
     references.flatMap(({ fields, parentColumns, when }) =>
       when

@@ -1,4 +1,4 @@
-import type { Database } from '../../dialects/database.ts';
+import type { Database, TableSource } from '../../dialects/database.ts';
 import { counted } from '../../support/names.ts';
 import { Comparison } from '../verify/compare.ts';
 import { sidesOf } from '../verify/tables.ts';
@@ -10,7 +10,7 @@ import type { TablesPlan } from './plan.ts';
  * Finds the tables that need no loading, with how many rows each has. It goes by their content, so it needs no record
  * of the earlier run, and is right even if the source has changed since. Call it in the source's snapshot.
  */
-export async function findFinished(plan: TablesPlan, from: Database, to: Database): Promise<Map<Move, number>> {
+export async function findFinished(plan: TablesPlan, from: TableSource, to: Database): Promise<Map<Move, number>> {
   const { request, moves, masks, warnings } = plan;
   const finished = new Map<Move, number>();
   for (const move of moves.filter((each) => !each.targetIsEmpty && mayBeLoaded(each, request))) {

@@ -1,6 +1,6 @@
 import { type Database, DatabaseError, type Reader } from '../../dialects/database.ts';
 import { messageOf, present } from '../../support/errors.ts';
-import type { JobContext } from '../context.ts';
+import type { TablesContext } from '../context.ts';
 import type { TableResult } from '../result.ts';
 import { Feed } from './feed.ts';
 import { UnitLoad } from './load-unit.ts';
@@ -23,7 +23,7 @@ export class TablesRun {
   readonly results: Map<Move, TableResult>;
 
   readonly #plan: TablesPlan;
-  readonly #context: JobContext;
+  readonly #context: TablesContext;
   /** Absent once it has been given up. */
   #lock: Database | undefined;
   readonly #renumberers: ReadonlyMap<Move, Renumber>;
@@ -31,7 +31,7 @@ export class TablesRun {
   readonly #outcomes = new Map<Unit, Promise<boolean>>();
   #stopped = false;
 
-  constructor(plan: TablesPlan, context: JobContext, lock: Database, renumberers: ReadonlyMap<Move, Renumber>) {
+  constructor(plan: TablesPlan, context: TablesContext, lock: Database, renumberers: ReadonlyMap<Move, Renumber>) {
     this.#plan = plan;
     this.#context = context;
     this.#lock = lock;

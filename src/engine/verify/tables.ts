@@ -41,7 +41,7 @@ export function sidesOf(move: Move, masks: Masks, from: RowSource, to: RowSource
 /** For --verify on a load. Call it before the load, in the source's snapshot, and call what it returns afterwards. */
 export async function prepareVerification(
   { request, moves, masks }: TablesPlan,
-  from: Database,
+  from: RowSource,
   to: Database,
   renumberers: ReadonlyMap<Move, Renumber>,
 ): Promise<(loaded: readonly Move[]) => Promise<Verification>> {

@@ -1,13 +1,13 @@
 import type { Database } from '../../dialects/database.ts';
 import { messageOf } from '../../support/errors.ts';
 import { counted, sample } from '../../support/names.ts';
-import type { RecordsResult, TableComparison, TablesResult, Verification } from '../result.ts';
+import type { ExportResult, RecordsResult, TableComparison, TablesResult, Verification } from '../result.ts';
 import type { CompareOptions, Sides } from './compare.ts';
 import { Comparison, noDifference } from './compare.ts';
 
 /** Compares what a job has written. By now a failure to read must not hide that, so it counts as a difference. */
 export async function verifyEach(
-  target: Database,
+  target: Pick<Database, 'reading'>,
   checks: readonly ({ sides: Sides } & CompareOptions)[],
 ): Promise<Verification> {
   const tables: TableComparison[] = [];
@@ -36,7 +36,7 @@ export function differenceMessage({ tables, files }: Verification): string {
 }
 
 /** A difference makes a writing job incomplete. */
-export function withVerification<R extends RecordsResult | TablesResult>(
+export function withVerification<R extends RecordsResult | TablesResult | ExportResult>(
   result: R,
   verification: Verification | undefined,
 ): R {

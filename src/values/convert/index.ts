@@ -55,10 +55,21 @@ function between(from: ColumnType, to: ColumnType): Conversion {
     case 'timestamp':
       return toTimestamp(from, to);
     case 'array':
-      return toArray(from, conversion(from.kind === 'array' ? from.element : TEXT, to.element));
+      return toArray(from, from.kind === 'array' ? conversion(from.element, to.element) : fromJsonElement(to.element));
     case 'other':
       return to.dynamic ? toUntyped(from, to) : FROM_TEXT;
   }
+}
+
+/** An array that became JSON has its bytes there in hex. */
+function fromJsonElement(element: ColumnType): Conversion {
+  const fromText = conversion(TEXT, element);
+  if (element.kind !== 'binary') return fromText;
+  return {
+    ...fromText,
+    convert: (text) =>
+      /^\\x[\da-f]*$/.test(text) && text.length % 2 === 0 ? text : (fromText.convert?.(text) ?? text),
+  };
 }
 
 const STORAGE: Partial<Record<ColumnType['kind'], string>> = { integer: 'integer', float: 'real', binary: 'blob' };

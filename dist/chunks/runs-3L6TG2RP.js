@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{d as a,e as b,f as c,g as d}from"./chunk-7DR526IE.js";import"./chunk-IM73RTHD.js";import"./chunk-RUZMEWTC.js";import"./chunk-JCVSQZZR.js";import"./chunk-Q7G7NR7P.js";import"./chunk-VCTN45CH.js";import"./chunk-QXSRJYTF.js";import"./chunk-FJL7MTSX.js";import"./chunk-VVH4F3LE.js";export{a as LostRunError,c as StoredRun,b as isFinished,d as publicStatus};

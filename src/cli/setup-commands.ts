@@ -1,0 +1,103 @@
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, relative } from 'node:path';
+import commentsWorkflow from '../../examples/workflows/comments.yml';
+import { looksLikeUrl } from '../config/connection-url.ts';
+import { resolveEnvironment } from '../config/environment.ts';
+import type { Project } from '../config/project.ts';
+import { loadProject, loadVariables } from '../config/project.ts';
+import { checkEnvironments } from '../engine/setup/doctor.ts';
+import { draftConfig } from '../engine/setup/draft.ts';
+import { printable } from '../report/printable.ts';
+import { groupBy, unique } from '../support/collections.ts';
+import { present, RefusedError, RequestError } from '../support/errors.ts';
+import { counted } from '../support/names.ts';
+import type { GlobalFlags } from './run-command.ts';
+
+export interface InitFlags {
+  workflow?: boolean;
+  force?: boolean;
+}
+
+const WORKFLOW_PATH = '.github/workflows/seed.yml';
+
+export async function runInit(
+  url: string | undefined,
+  { workflow = false, force }: InitFlags,
+  { config, json }: GlobalFlags,
+): Promise<number> {
+  const cwd = process.cwd();
+  const paths = [config ?? 'rowferry.yml', ...(workflow ? [WORKFLOW_PATH] : [])];
+  const taken = force ? undefined : paths.find((path) => existsSync(path));
+  if (taken) throw new RefusedError(`${taken} exists. Pass --force to replace it.`);
+  const project: Project = {
+    config: {},
+    configPath: undefined,
+    root: cwd,
+    cwd,
+    variables: await loadVariables(process.env, cwd, cwd),
+  };
+  const given = url ?? project.variables.PROD_DATABASE_URL ?? project.variables.DATABASE_URL;
+  if (!given || !looksLikeUrl(given))
+    throw new RequestError('Give the URL of the database to read, or set PROD_DATABASE_URL.', 'source');
+
+  const source = resolveEnvironment(project, given, 'source');
+  const sourceUrl =
+    source.connection.dialect === 'sqlite'
+      ? `sqlite:${relative(dirname(present(paths[0])), present(source.connection.database))}`
+      : '${PROD_DATABASE_URL}';
+  const { text, counts } = await draftConfig(project, source, {
+    sourceUrl,
+    targetUrl: '${DEV_DATABASE_URL}',
+    withComments: workflow,
+  });
+  for (const [at, path] of paths.entries()) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, at === 0 ? text : commentsWorkflow);
+  }
+
+  const variables = unique([...text.matchAll(/: \$\{(\w+)\}/g)].map(([, name]) => name));
+  const found = [
+    counted(counts.naturalKeys, 'natural key'),
+    counted(counts.references, 'reference'),
+    counted(counts.files, 'file location'),
+    counted(counts.masks, 'mask'),
+  ];
+  const lines = [
+    `Wrote ${paths.join(' and ')} for ${counted(counts.tables, 'table')}.`,
+    `It suggests ${found.join(', ')}.`,
+    `Check it, and set ${variables.join(', ')}.`,
+    ...(workflow ? ['In the workflow, replace OWNER, and add those as secrets of the repository.'] : []),
+    'Then run: rowferry doctor',
+  ];
+  print(
+    json
+      ? JSON.stringify({ success: true, files: paths, suggested: counts, variables })
+      : lines.map(printable).join('\n'),
+  );
+  return 0;
+}
+
+export async function runDoctor(names: readonly string[], { config, json }: GlobalFlags): Promise<number> {
+  const project = await loadProject({ cwd: process.cwd(), variables: process.env, configPath: config });
+  const wanted = names.length > 0 ? names : Object.keys(project.config.environments ?? {});
+  if (wanted.length === 0)
+    throw new RequestError('No environment is configured. Run "rowferry init", or give a connection URL.');
+  const checks = await checkEnvironments(project, wanted);
+  const faults = checks.filter(({ status }) => status === 'failed').length;
+  const marks = { ok: '✓', warning: '!', failed: '✗' };
+  const lines = [...groupBy(checks, ({ environment }) => environment)].flatMap(([environment, own]) => [
+    environment,
+    ...own.map(({ status, check, message }) => `  ${marks[status]} ${check}: ${message}`),
+  ]);
+  const verdict = faults > 0 ? `${counted(faults, 'check')} failed.` : 'No check failed.';
+  print(
+    json
+      ? JSON.stringify({ success: faults === 0, checks, ...(faults > 0 && { error: verdict }) }, null, 2)
+      : [...lines, verdict].map(printable).join('\n'),
+  );
+  return faults > 0 ? 1 : 0;
+}
+
+function print(text: string): void {
+  process.stdout.write(`${text}\n`);
+}

@@ -1,0 +1,181 @@
+import * as prompts from '@clack/prompts';
+import { activeEnvironment } from '../config/active.ts';
+import { parseConnectionUrl } from '../config/connection-url.ts';
+import { environmentConfig, resolveEnvironment } from '../config/environment.ts';
+import type { Project } from '../config/project.ts';
+import { loadProject } from '../config/project.ts';
+import type { Catalog } from '../dialects/catalog.ts';
+import { readCatalogOf } from '../engine/connections.ts';
+import type { Entity } from '../engine/model/entities.ts';
+import { buildEntities } from '../engine/model/entities.ts';
+import { parseFilter } from '../engine/records/filters.ts';
+import { printable } from '../report/printable.ts';
+import { messageOf, present, RefusedError } from '../support/errors.ts';
+import { namesOf } from '../support/names.ts';
+import { commandFor } from './command-line.ts';
+import { answer, CancelledError, required } from './prompts.ts';
+import type { GlobalFlags } from './run-command.ts';
+import { runCommand } from './run-command.ts';
+
+type Fields = Record<string, unknown>;
+type Choice<T> = { value: T; label: string; hint?: string; disabled?: boolean };
+
+const CANCELLED_EXIT_CODE = 130;
+const LONGEST_LIST = 8;
+
+/** Asks its way to a job, runs it, and prints the command that does the same. Returns the exit code. */
+export async function runWizard(flags: GlobalFlags): Promise<number> {
+  const project = await loadProject({ cwd: process.cwd(), variables: process.env, configPath: flags.config });
+  prompts.intro('rowferry');
+  let fields: Fields | undefined;
+  try {
+    fields = await askForJob(project);
+    const ask = async (message: string) => {
+      if (await answer(prompts.confirm({ message, initialValue: false }))) return true;
+      throw new CancelledError();
+    };
+    return await runCommand(fields, { ...flags, ask });
+  } catch (error) {
+    if (!(error instanceof CancelledError)) throw error;
+    prompts.cancel(error.message);
+    return CANCELLED_EXIT_CODE;
+  } finally {
+    const command = fields && commandFor({ ...fields, config: flags.config }, process.stdout.columns);
+    if (command) process.stdout.write(`\nTo do this again:\n${command.split('\n').map(printable).join('\n')}\n`);
+  }
+}
+
+function choose<T extends string>(message: string, options: Choice<T>[], initialValue?: T): Promise<T> {
+  const question = { message, options: options as prompts.Option<T>[], initialValue, maxItems: LONGEST_LIST };
+  return answer(
+    options.length > LONGEST_LIST ? prompts.autocomplete(question) : prompts.select(question),
+  ) as Promise<T>;
+}
+
+const write = (message: string, options: Partial<prompts.TextOptions> = {}) =>
+  answer(prompts.text({ message, ...options })).then((text) => text.trim());
+const named = (names: readonly string[]) => names.map((value) => ({ value, label: printable(value) }));
+
+// No environment's name holds a colon.
+const BY_URL = { value: ':url', label: 'A connection URL' };
+
+function askForUrl(): Promise<string> {
+  const validate = (text = '') =>
+    parseConnectionUrl(text) ? undefined : 'Write dialect://user:password@host/database, or sqlite:PATH.';
+  return answer(prompts.password({ message: 'Connection URL (hidden)', validate })).then((url) => url.trim());
+}
+
+async function askForJob(project: Project): Promise<Fields> {
+  const environments = Object.keys(project.config.environments ?? {});
+  const first = await choose('Which database?', [...named(environments), BY_URL], activeEnvironment(project));
+  const source = first === BY_URL.value ? await askForUrl() : first;
+
+  const writable = (name: string) =>
+    environmentConfig(project, name)?.protected ? { hint: 'protected', disabled: true } : {};
+  const destination = await choose('Where to?', [
+    ...named(environments.filter((name) => name !== source)).map((choice) => ({
+      ...choice,
+      ...writable(choice.value),
+    })),
+    BY_URL,
+    { value: ':export', label: 'Export to files' },
+    { value: ':import', label: 'Import from files, into this database', ...writable(source) },
+  ]);
+  if (destination === ':import')
+    return {
+      job: 'import',
+      source,
+      import: await write('File or folder', { validate: required }),
+      ...(await askForConflicts()),
+    };
+  const isExport = destination === ':export';
+  const where = isExport
+    ? await askForFiles()
+    : { target: destination === BY_URL.value ? await askForUrl() : destination };
+
+  const catalog = await readCatalogOf(resolveEnvironment(project, source, 'source'));
+  if (catalog.tables.length === 0) throw new RefusedError('That database has no tables.');
+  const what = await choose('What to move?', [
+    { value: 'all', label: 'All tables' },
+    { value: 'some', label: 'Some tables' },
+    { value: 'records', label: 'Chosen records, with all that they need' },
+  ]);
+  if (what === 'records') return { source, ...where, ...(await askForRecords(project, catalog, isExport)) };
+  const question = {
+    message: 'Which tables?',
+    options: named(namesOf(catalog.tables)),
+    maxItems: LONGEST_LIST,
+    required: true,
+  };
+  const pick = catalog.tables.length > LONGEST_LIST ? prompts.autocompleteMultiselect : prompts.multiselect;
+  const tables = what === 'some' ? (await answer(pick(question))).join(',') : undefined;
+  return isExport
+    ? { job: 'export', source, ...where, tables: tables ?? '*' }
+    : { job: 'tables', source, ...where, tables, ...(await askForConflicts()) };
+}
+
+async function askForFiles(): Promise<Fields> {
+  const format = await choose('In what form?', [
+    { value: 'dt', label: 'Plain text (.dt)' },
+    { value: 'dtz', label: 'Compressed (.dtz)' },
+    { value: 'dtzx', label: 'Encrypted (.dtzx)' },
+  ]);
+  const folder = (await write('Folder', { placeholder: 'export', defaultValue: 'export' })).replace(
+    /(\.dtzx)?\/*$/i,
+    '',
+  );
+  // With this ending the command asks for a passphrase, which so need not stand in it.
+  return { export: `${folder}${format === 'dtzx' ? '.dtzx' : ''}/`, compress: format === 'dtz' };
+}
+
+async function askForConflicts(): Promise<Fields> {
+  const strategy = await choose('If a row is already there?', [
+    { value: 'fail', label: 'Stop' },
+    { value: 'skip', label: 'Skip it' },
+    { value: 'update', label: 'Update it' },
+    { value: 'replace', label: 'Replace it' },
+    { value: 'truncate', label: 'Empty the tables first' },
+  ]);
+  return strategy === 'truncate' ? { truncate: true } : { onConflict: strategy === 'fail' ? undefined : strategy };
+}
+
+async function askForRecords({ config: { model } }: Project, catalog: Catalog, isExport: boolean): Promise<Fields> {
+  const entities = buildEntities(catalog, model);
+  const name = await choose('Start from which?', named(namesOf(entities)), model?.root);
+  const { table } = present(entities.find((entity) => entity.name === name));
+  const checkFilter = (text: string | undefined) => {
+    try {
+      if (text?.trim()) parseFilter(table, text.trim());
+      return undefined;
+    } catch (error) {
+      return printable(messageOf(error));
+    }
+  };
+  const filter = await write('Filter (optional)', {
+    placeholder: 'such as status:eq:paid',
+    defaultValue: '',
+    validate: checkFilter,
+  });
+  const validate = (text = '') => (/^\s*([1-9]\d{0,8}|all)?\s*$/.test(text) ? undefined : 'Write a number, or all.');
+  const limit = await write('At most how many? (or all)', { placeholder: '20', defaultValue: '20', validate });
+  const withChildren = await answer(prompts.confirm({ message: 'Take their children too?' }));
+
+  const offers = (has: (entity: Entity) => unknown) => !isExport && entities.some(has);
+  const copyFiles =
+    offers(({ files }) => files.length > 0) &&
+    (await answer(prompts.confirm({ message: 'Copy their files?', initialValue: false })));
+  const strategies = [
+    { value: 'skip', label: 'Skip it' },
+    { value: 'update', label: 'Update it, where the model allows' },
+  ];
+  const update =
+    offers((entity) => entity.update) && (await choose('If a record is already there?', strategies)) === 'update';
+  return {
+    job: withChildren ? 'transfer' : 'copy',
+    entity: name,
+    filter: filter ? [filter] : undefined,
+    limit: limit === 'all' ? undefined : Number(limit || 20),
+    copyFiles,
+    update,
+  };
+}

@@ -1,0 +1,29 @@
+import { RequestError } from '../../support/errors.ts';
+import type { JobOptions } from '../context.ts';
+import { ObjectStore } from '../files/storage.ts';
+import { isBucketName, parseGcsUri } from '../files/uri.ts';
+import type { Place } from './places.ts';
+import { inFolder } from './places.ts';
+
+export async function bucketPlace(uri: string, options: JobOptions): Promise<Place> {
+  if (!isBucketName(parseGcsUri(uri).bucket)) throw new RequestError(`${uri} names no valid bucket.`);
+  const store = await ObjectStore.open(options);
+  return {
+    async look(path) {
+      const object = parseGcsUri(path);
+      if (object.name && !object.name.endsWith('/') && (await store.stat(object))) return 'file';
+      const prefix = object.name && inFolder(object.name, '');
+      const names: string[] = [];
+      let pageToken: string | undefined;
+      do {
+        const page = await store.list(object.bucket, prefix, pageToken, '/');
+        names.push(...(page.items ?? []).map(({ name }) => name.slice(prefix.length)));
+        pageToken = page.nextPageToken;
+      } while (pageToken);
+      return names.length > 0 ? names : undefined;
+    },
+    read: (path) => store.download(parseGcsUri(path)),
+    // The service shows an object only when its upload has ended.
+    create: async (path) => ({ stream: store.upload(parseGcsUri(path)), async publish() {}, async discard() {} }),
+  };
+}
