@@ -2,6 +2,10 @@ import type { Cell, Row } from './types.ts';
 
 // The text format of PostgreSQL's COPY: a line for each row, tabs between cells, \N for NULL, backslash escapes.
 
+export const TAB = 9;
+export const LINE_FEED = 10;
+export const BACKSLASH = 92;
+
 const UNESCAPED: Record<string, string> = { b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v' };
 const ESCAPED: Record<string, string> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 const NEEDS_ESCAPE = /[\\\n\r\t]/;
@@ -9,22 +13,22 @@ const NEEDS_ESCAPE = /[\\\n\r\t]/;
 /** Takes whole lines, each with its line feed. */
 export function decodeRows(text: string): Row[] {
   const rows: Row[] = [];
-  let backslash = text.indexOf('\\');
-  let tab = text.indexOf('\t');
-  for (let start = 0; start < text.length; ) {
-    const lineEnd = text.indexOf('\n', start);
-    const row: Row = [];
-    while (start <= lineEnd) {
-      const atTab = tab !== -1 && tab < lineEnd;
-      const end = atTab ? tab : lineEnd;
-      if (backslash !== -1 && backslash < end) {
-        row.push(decodeCell(text.slice(start, end)));
-        backslash = text.indexOf('\\', end);
-      } else row.push(text.slice(start, end));
-      start = end + 1;
-      if (atTab) tab = text.indexOf('\t', start);
-    }
+  let row: Row = [];
+  let column = 0;
+  let start = 0;
+  let hasEscape = false;
+  // One pass over the characters. Searching for each tab and backslash is many times slower on narrow rows.
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === BACKSLASH) hasEscape = true;
+    if (code !== TAB && code !== LINE_FEED) continue;
+    row[column++] = hasEscape ? decodeCell(text.slice(start, at)) : text.slice(start, at);
+    start = at + 1;
+    hasEscape = false;
+    if (code === TAB) continue;
     rows.push(row);
+    row = new Array(column);
+    column = 0;
   }
   return rows;
 }

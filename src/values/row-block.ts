@@ -1,7 +1,5 @@
-import { decodeRows, encodeRows } from './copy-text.ts';
+import { decodeRows, encodeRows, LINE_FEED } from './copy-text.ts';
 import type { Row } from './types.ts';
-
-const LINE_FEED = 10;
 
 /**
  * Some rows, held as cells or as lines of COPY text, whichever they came as. Rows that nobody looks at go from one

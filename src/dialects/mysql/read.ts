@@ -1,3 +1,4 @@
+import { BACKSLASH, LINE_FEED, TAB } from '../../values/copy-text.ts';
 import { float32Text } from '../../values/float.ts';
 import { RowBlock } from '../../values/row-block.ts';
 import type { ColumnType } from '../../values/types.ts';
@@ -11,7 +12,7 @@ export interface RowPacket {
 }
 
 const BLOCK_BYTES = 256 * 1024;
-const [TAB, LINE_FEED, BACKSLASH, NULL_CELL] = [9, 10, 92, 251];
+const NULL_CELL = 251;
 
 /** For each byte, the letter that follows the backslash when COPY text escapes it. */
 const ESCAPES = new Uint8Array(256);

@@ -1,4 +1,4 @@
-import type { Writable } from 'node:stream';
+import { PassThrough, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip } from 'node:zlib';
 import { present } from '../../support/errors.ts';
@@ -16,6 +16,9 @@ export function containerOf(path: string): Container | undefined {
   return /\.(dt|dtz|dtzx)$/i.exec(path)?.[1]?.toLowerCase() as Container | undefined;
 }
 
+/** Lets rows be encoded while another thread compresses those before. */
+const ahead = () => new PassThrough({ highWaterMark: 8 * CHUNK_BYTES });
+
 /** Returns how many bytes were written. */
 export async function pack(
   text: AsyncIterable<Buffer>,
@@ -31,7 +34,7 @@ export async function pack(
     }
   }
   if (containerOf(path) === 'dt') await pipeline(finished(text), destination);
-  else await pipeline(text, createGzip({ level: GZIP_LEVEL, chunkSize: CHUNK_BYTES }), finished, destination);
+  else await pipeline(text, ahead(), createGzip({ level: GZIP_LEVEL, chunkSize: CHUNK_BYTES }), finished, destination);
   return bytes;
 }
 

@@ -1,11 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import { mebibytes } from '../../support/names.ts';
 import { encodingOf } from '../../support/text-file.ts';
+import { LINE_FEED } from '../../values/copy-text.ts';
 import { LineError } from './json5-line.ts';
 
 export const LONGEST_LINE_BYTES = 256 * 1024 * 1024;
 const LONGEST_HEADER_BYTES = 16 * 1024 * 1024;
-const LINE_FEED = 10;
 
 /** The lines of a stream of text, some at a time. A LineError is about the line after the last that it gave. */
 export async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<string[]> {

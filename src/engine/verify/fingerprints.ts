@@ -1,7 +1,6 @@
 import { getRandomValues } from 'node:crypto';
+import { BACKSLASH, LINE_FEED, TAB } from '../../values/copy-text.ts';
 import type { RowBlock } from '../../values/row-block.ts';
-
-const [TAB, LINE_FEED, BACKSLASH] = [9, 10, 92];
 
 /** What each escape of COPY text stands for. Only some writers escape these three, so they count as the plain byte. */
 const ESCAPES = Uint16Array.from({ length: 256 }, (_, letter) => ({ 98: 8, 102: 12, 118: 11 })[letter] ?? 256 + letter);
