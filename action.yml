@@ -6,7 +6,7 @@ branding:
 
 inputs:
   job:
-    description: "What to run: copy, transfer, tables, export, import, verify, undo or labels. Without it, a /seed comment or a closed pull request is handled."
+    description: "What to run: copy, transfer, tables, export, import, verify, undo, labels, build or migrate. Without it, a /seed comment or a closed pull request is handled."
   config:
     description: Path of the configuration file. By default, rowferry.yml in the workspace.
   token:
@@ -90,6 +90,8 @@ inputs:
     description: Set to true to export .dtz files.
   passphrase:
     description: For .dtzx files.
+  force:
+    description: For the job build, set to true to run the unchanged files too.
   dry-run:
     description: Set to true to show the plan and write nothing.
   verbose:

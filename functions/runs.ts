@@ -5,6 +5,7 @@ import type { JobRequest } from '../src/engine/request.ts';
 import type { JobResult } from '../src/engine/result.ts';
 import type { RunStatus } from '../src/report/wire.ts';
 import { present } from '../src/support/errors.ts';
+import { serial } from '../src/support/serial.ts';
 import { setting } from './settings.ts';
 import { enqueue, taskQueue } from './tasks.ts';
 
@@ -34,7 +35,7 @@ export class StoredRun {
   run: Run;
   readonly #store: ObjectStore;
   #generation: string;
-  #saving: Promise<unknown> = Promise.resolve();
+  readonly #inTurn = serial();
 
   private constructor(store: ObjectStore, run: Run, generation: string) {
     this.#store = store;
@@ -94,9 +95,7 @@ export class StoredRun {
         throw statusOf(error) === 412 ? new LostRunError('Another worker has taken the run.') : error;
       }
     };
-    const saved = this.#saving.then(write, write);
-    this.#saving = saved;
-    return saved;
+    return this.#inTurn(write);
   }
 }
 

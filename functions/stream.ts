@@ -1,6 +1,6 @@
 import type { Response } from '@google-cloud/functions-framework';
-import type { JobEvent } from '../src/engine/context.ts';
-import type { JobResult } from '../src/engine/result.ts';
+import type {} from '../src/engine/context.ts';
+import type { JobEvent, JobResult } from '../src/engine/result.ts';
 import { failureOf } from '../src/report/failure.ts';
 import type { StreamLine } from '../src/report/wire.ts';
 import { NDJSON } from '../src/report/wire.ts';

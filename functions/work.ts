@@ -1,8 +1,9 @@
 import type { Project } from '../src/config/project.ts';
 import { DatabaseError } from '../src/dialects/database.ts';
 import { combinedResult, hasWritten } from '../src/engine/combine.ts';
-import type { JobEvent, JobOutcome, Runner } from '../src/engine/context.ts';
+import type { JobOutcome, Runner } from '../src/engine/context.ts';
 import { PostponedError } from '../src/engine/context.ts';
+import type { JobEvent } from '../src/engine/result.ts';
 import { runJob } from '../src/engine/run-job.ts';
 import { failureOf } from '../src/report/failure.ts';
 import { messageOf } from '../src/support/errors.ts';

@@ -10,6 +10,7 @@ import {
 import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { serial } from '../src/support/serial.ts';
 import type { Server } from './process.ts';
 
 export interface StorageCall {
@@ -57,17 +58,15 @@ export async function startStorageProxy(emulatorUrl: string): Promise<StoragePro
   };
 
   /** One at a time, so that a precondition still holds when the emulator acts. */
-  let conditional: Promise<unknown> = Promise.resolve();
+  const inTurn = serial();
   const ifGeneration = ({ bucket, name, query }: StorageCall, act: () => Promise<Answer>): Promise<Answer> => {
     const wanted = query.get('ifGenerationMatch');
     if (wanted === null) return act();
-    const answer = conditional.then(async () => {
+    return inTurn(async () => {
       const existing = await forward('GET', `/b/${bucket}/o/${encodeURIComponent(name)}`);
       if (existing.status === 404 && wanted !== '0') return existing;
       return wanted === (existing.status === 200 ? generationOf(existing) : '0') ? act() : failure(412);
     });
-    conditional = answer.catch(() => undefined);
-    return answer;
   };
 
   const rewrite = async (path: string, query: URLSearchParams): Promise<Answer> => {

@@ -7,6 +7,7 @@ import { build, type Plugin } from 'esbuild';
 import { z } from 'zod';
 import manifest from '../package.json' with { type: 'json' };
 import { configSchema } from '../src/config/schema.ts';
+import { declarations } from './declarations.ts';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
@@ -23,10 +24,25 @@ const slimManifest: Plugin = {
   },
 };
 
+/** What the SDK hands out must come from the user's own Kysely. The engine keeps a bundled one, so it needs no node_modules. */
+const usersKysely: Plugin = {
+  name: 'users-kysely',
+  setup({ onResolve }) {
+    onResolve({ filter: /^kysely$/ }, ({ importer }) =>
+      importer.startsWith(join(root, 'src', 'sdk')) ? { external: true } : undefined,
+    );
+  },
+};
+
 async function bundle(): Promise<Map<string, Uint8Array>> {
   const { outputFiles } = await build({
     absWorkingDir: root,
-    entryPoints: { cli: 'src/cli/main.ts', action: 'src/action/main.ts', functions: 'functions/index.ts' },
+    entryPoints: {
+      cli: 'src/cli/main.ts',
+      action: 'src/action/main.ts',
+      functions: 'functions/index.ts',
+      sdk: 'src/sdk/index.ts',
+    },
     outdir: dist,
     chunkNames: 'chunks/[name]-[hash]',
     bundle: true,
@@ -40,7 +56,7 @@ async function bundle(): Promise<Map<string, Uint8Array>> {
     banner: {
       js: "import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;",
     },
-    plugins: [slimManifest],
+    plugins: [slimManifest, usersKysely],
     loader: { '.yml': 'text' },
     write: false,
   });
@@ -58,6 +74,7 @@ async function bundle(): Promise<Map<string, Uint8Array>> {
     join(dist, 'rowferry.schema.json'),
     Buffer.from(`${JSON.stringify(z.toJSONSchema(configSchema, { io: 'input', target: 'draft-7' }), null, 2)}\n`),
   );
+  for (const [path, text] of declarations(root)) files.set(join(dist, 'types', path), Buffer.from(text));
   const wasm = 'node-sqlite3-wasm.wasm';
   files.set(join(dist, 'chunks', wasm), readFileSync(join(root, 'node_modules', 'node-sqlite3-wasm', 'dist', wasm)));
   return files.set(join(dist, 'package.json'), Buffer.from(`${JSON.stringify(deployable, null, 2)}\n`));

@@ -24,7 +24,7 @@ export function readSwitch(name: string): boolean {
   return readInput(name, core.getInput(name) || 'false', z.boolean()) === true;
 }
 
-function pullRequestOfEvent(): number | undefined {
+export function pullRequestOfEvent(): number | undefined {
   const { GITHUB_EVENT_PATH: path } = process.env;
   if (!path || !existsSync(path)) return undefined;
   const event = JSON.parse(readFileSync(path, 'utf8')) as Partial<

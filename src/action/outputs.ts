@@ -9,7 +9,7 @@ import { kebabCase } from '../support/names.ts';
 const MOST_RESULT_CHARACTERS = 400_000;
 const MOST_SUMMARY_BYTES = 1_000_000;
 const MOST_LIST_ITEMS = 200;
-const MOST_SUMMARY_ROWS = 1000;
+export const MOST_SUMMARY_ROWS = 1000;
 
 export async function publishResult(result: JobResult, plan: PlanView | undefined): Promise<void> {
   core.setOutput('result', resultOutput(result));
@@ -25,7 +25,7 @@ export async function publishFailure(failure: Failure): Promise<void> {
 }
 
 /** When the whole result is too large, its lists are shortened. The counts stay exact. */
-function resultOutput(result: JobResult): string {
+export function resultOutput(result: object): string {
   let json = JSON.stringify(result);
   for (let most = MOST_LIST_ITEMS; json.length > MOST_RESULT_CHARACTERS && most >= 1; most = Math.floor(most / 10)) {
     const shorten = (key: string, value: unknown) =>
@@ -35,6 +35,6 @@ function resultOutput(result: JobResult): string {
   return json;
 }
 
-async function writeSummary(blocks: string[]): Promise<void> {
+export async function writeSummary(blocks: string[]): Promise<void> {
   if (process.env.GITHUB_STEP_SUMMARY) await core.summary.addRaw(withinSize(blocks, MOST_SUMMARY_BYTES)).write();
 }

@@ -32,7 +32,10 @@ export async function runAction(): Promise<number> {
       configPath: core.getInput('config'),
     };
     const signal = interruptionSignal();
-    const answersEvent = !core.getInput('job') && (event === 'issue_comment' || isPullRequestEvent(event));
+    const job = core.getInput('job');
+    if (job === 'build' || job === 'migrate')
+      return await (await import('./schema-jobs.ts')).runSchemaJob(job, options, signal, log);
+    const answersEvent = !job && (event === 'issue_comment' || isPullRequestEvent(event));
     const outcomes = answersEvent
       ? await (await import('./comment-event.ts')).handleEvent(options, (project) => runnerFor(project, signal, true))
       : [await runInputs(options, signal)];

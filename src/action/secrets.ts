@@ -29,6 +29,6 @@ export function maskEnvironments(project: Project, request: JobRequest): void {
   if (owner) mask(maskingOf(project, owner).key);
 }
 
-function mask(secret: string | undefined): void {
+export function mask(secret: string | undefined): void {
   if (secret) for (const spelling of new Set([secret, encodeURIComponent(secret)])) core.setSecret(spelling);
 }

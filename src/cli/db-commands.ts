@@ -12,7 +12,7 @@ import {
 import type { Handlers } from './program.ts';
 
 export function addDbCommands(program: Command, { run }: Handlers): void {
-  const db = program.command('db').description('move and compare whole tables');
+  const db = program.command('db').description('move, compare and reset whole tables');
   const transfer = withSides(db.command('transfer'), 'write')
     .description('copy tables into a database that already has them, in any dialect')
     .option('--on-conflict <strategy>', 'fail (default), skip, update or replace a row whose key exists')

@@ -5,6 +5,8 @@ import { printableLines } from '../report/printable.ts';
 import { addDataCommands } from './data-commands.ts';
 import { addDbCommands } from './db-commands.ts';
 import { usageError } from './flags.ts';
+import type { ProjectHandler } from './project-commands.ts';
+import { addProjectCommands } from './project-commands.ts';
 import type { GlobalFlags } from './run-command.ts';
 import type { InitFlags } from './setup-commands.ts';
 
@@ -15,6 +17,7 @@ export interface Handlers {
   use(name: string): Promise<void>;
   init(url: string | undefined, flags: InitFlags): Promise<void>;
   doctor(names: string[]): Promise<void>;
+  project: ProjectHandler;
 }
 
 export function buildProgram(handlers: Handlers): Command {
@@ -43,6 +46,7 @@ Exit codes: 0 done, 1 failed, 2 refused with nothing written, 3 partly written.`
     );
   addDataCommands(program, handlers);
   addDbCommands(program, handlers);
+  addProjectCommands(program, handlers.project);
   program
     .command('init')
     .description('read a database, and write a rowferry.yml for it')
@@ -80,6 +84,9 @@ export async function runCli(argv: readonly string[]): Promise<number> {
     },
     async init(url, flags) {
       exitCode = await (await import('./setup-commands.ts')).runInit(url, flags, globalFlags());
+    },
+    async project(...command) {
+      exitCode = await (await import('./run-project-command.ts')).runProjectCommand(...command, globalFlags());
     },
     async doctor(names) {
       exitCode = await (await import('./setup-commands.ts')).runDoctor(names, globalFlags());

@@ -16,10 +16,15 @@ export async function answer<T>(question: Promise<T>): Promise<Exclude<T, symbol
 
 export const required = (text: string | undefined) => (text?.trim() ? undefined : 'This is required.');
 
-/** It asks on standard error, which leaves standard output to the result. */
+// These ask on standard error, which leaves standard output to the result.
+const output = process.stderr;
+
+export function askSecret(message: string): Promise<string> {
+  return answer(password({ message, output, validate: required }));
+}
+
 export async function askPassphrase(isNew: boolean): Promise<string> {
-  const output = process.stderr;
-  const passphrase = await answer(password({ message: 'Passphrase', output, validate: required }));
+  const passphrase = await askSecret('Passphrase');
   const validate = (again: string | undefined) => (again === passphrase ? undefined : 'That is not the same.');
   if (isNew) await answer(password({ message: 'The same again', output, validate, clearOnError: true }));
   return passphrase;

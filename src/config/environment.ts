@@ -1,10 +1,11 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { definedOf } from '../support/collections.ts';
 import { ConfigError, RequestError } from '../support/errors.ts';
 import { suggest } from '../support/names.ts';
 import { type ConnectionUrl, looksLikeUrl, parseConnectionUrl } from './connection-url.ts';
 import type { Project } from './project.ts';
-import type { EnvironmentConfig } from './schema.ts';
+import type { ConnectionFields, EnvironmentConfig, StageConfig } from './schema.ts';
 import { type TlsSettings, tlsSettings } from './tls.ts';
 import { fillVariables } from './variables.ts';
 
@@ -19,6 +20,8 @@ const DIALECTS = new Map<string, DialectName>([
   ['sqlserver', 'mssql'],
   ['sqlite', 'sqlite'],
 ]);
+/** The name by which SQLite's users ask for a database that lasts only while they are connected. */
+export const IN_MEMORY = ':memory:';
 const DEFAULT_SCHEMAS: Partial<Record<DialectName, string>> = { postgres: 'public', mssql: 'dbo' };
 const PORTS = { postgres: 5432, mysql: 3306, mssql: 1433, sqlite: 0 };
 
@@ -46,23 +49,46 @@ export interface Environment {
   buckets: ReadonlyMap<string, string>;
 }
 
-export function environmentConfig(project: Project, name: string): EnvironmentConfig | undefined {
+export function environmentConfig(project: Project, name: string, stageName = name): EnvironmentConfig | undefined {
   const environments = project.config.environments ?? {};
-  return Object.hasOwn(environments, name) ? environments[name] : undefined;
+  const own = Object.hasOwn(environments, name) ? environments[name] : undefined;
+  const { isTest, protected: isProtected } = stageOf(project, stageName)?.defaults ?? {};
+  return own && { isTest, protected: isProtected, ...own };
+}
+
+export function stageOf({ config }: Project, name: string): StageConfig | undefined {
+  return config.stages && Object.hasOwn(config.stages, name) ? (config.stages[name] ?? {}) : undefined;
+}
+
+/** What lies under and over an environment's own connection. */
+export interface Layers {
+  /** By default, the stage of the environment's name. */
+  stage?: string | undefined;
+  overrides?: ConnectionFields;
 }
 
 /** Turns a request's `field`, which holds an environment's name or a URL, into settings. */
-export function resolveEnvironment(project: Project, nameOrUrl: string, field: string): Environment {
-  const config = environmentConfig(project, nameOrUrl);
+export function resolveEnvironment(
+  project: Project,
+  nameOrUrl: string,
+  field: string,
+  layers: Layers = {},
+): Environment {
+  const known = project.resolved?.get(nameOrUrl);
+  if (known) return known;
+  const { stage = nameOrUrl, overrides } = layers;
+  const config = environmentConfig(project, nameOrUrl, stage);
   if (config) {
     const place = `environments.${nameOrUrl}`;
-    // A run that only writes here, or only compares addresses, needs no mask key.
-    const { mask, maskKey, ...access } = config;
+    // A run that only writes here, or only compares addresses, needs no mask key and no secrets.
+    const { mask, maskKey, secrets, ...access } = config;
     const filled = fillVariables(access, project, place);
+    const defaults = fillVariables(stageOf(project, stage)?.defaults, project, `stages.${stage}.defaults`);
+    const toError = (problem: string) => new ConfigError(`${place}: the ${problem}`);
     return {
       name: nameOrUrl,
       label: nameOrUrl,
-      connection: connectionSettings(filled, project.root, (problem) => new ConfigError(`${place}: the ${problem}`)),
+      connection: connectionSettings(filled, project.root, toError, defaults, overrides),
       protected: filled.protected ?? false,
       buckets: new Map(Object.entries(filled.buckets ?? {})),
     };
@@ -124,19 +150,30 @@ export function aliasesOf(
 }
 
 /** Paths start from `folder`. */
-function connectionSettings(
+export function connectionSettings(
   config: EnvironmentConfig,
   folder: string,
   toError: (problem: string) => Error,
+  defaults: ConnectionFields = {},
+  overrides: ConnectionFields = {},
 ): ConnectionSettings {
-  const url = config.connection ? fieldsAsUrl(config.connection) : parseConnectionUrl(config.url ?? '');
+  const own = config.url === undefined ? fieldsAsUrl(config.connection ?? {}) : parseConnectionUrl(config.url);
   // The text is never quoted: in a malformed URL there is no telling which part is the password.
-  if (!url)
+  if (!own)
     throw toError('URL is malformed. Write it as dialect://user:password@host:port/database, or as sqlite:PATH.');
+  const url = {
+    scheme: 'postgres',
+    ...definedOf(fieldsAsUrl(defaults)),
+    ...definedOf(own),
+    ...definedOf(fieldsAsUrl(overrides)),
+    parameters: own.parameters,
+  };
+  if (config.url === undefined && !url.database)
+    throw toError('database is missing. Give a url, or connection.database.');
   const dialect = DIALECTS.get(url.scheme);
   if (!dialect) throw toError(`dialect "${url.scheme}" is not supported. ${suggest(url.scheme, [...DIALECTS.keys()])}`);
   if (dialect === 'sqlite') {
-    const database = resolve(folder, url.database ?? '');
+    const database = url.database === IN_MEMORY ? IN_MEMORY : resolve(folder, url.database ?? '');
     return {
       dialect,
       host: '',
@@ -151,7 +188,7 @@ function connectionSettings(
   const port = Number(url.port ?? PORTS[dialect]);
   if (!Number.isInteger(port) || port < 1 || port > 65535) throw toError('port must be a number from 1 to 65535.');
   const host = url.host ?? 'localhost';
-  const ssl = config.connection?.ssl ?? config.ssl;
+  const ssl = overrides.ssl ?? config.connection?.ssl ?? config.ssl ?? defaults.ssl;
   return {
     dialect,
     host,
@@ -164,7 +201,15 @@ function connectionSettings(
   };
 }
 
-function fieldsAsUrl(fields: NonNullable<EnvironmentConfig['connection']>): ConnectionUrl {
-  const { dialect = 'postgres', host, port, filename, database = filename, user, password } = fields;
-  return { scheme: dialect, host, port: port?.toString(), database, user, password, parameters: new Map() };
+function fieldsAsUrl(fields: ConnectionFields): Omit<ConnectionUrl, 'scheme'> & { scheme: string | undefined } {
+  const { dialect, host, port, filename, database, user, password } = fields;
+  return {
+    scheme: dialect,
+    host,
+    port: port?.toString(),
+    database: filename ?? database,
+    user,
+    password,
+    parameters: new Map(),
+  };
 }

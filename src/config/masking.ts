@@ -20,8 +20,9 @@ const hasMasking = ({ mask, maskStrict }: EnvironmentConfig) => Object.keys(mask
 
 /** The environment whose masks cover this one: itself, or for a URL one with the same address. */
 export function maskedAs(project: Project, source: Environment): string | undefined {
-  if (source.name === undefined) return maskedAlias(project, source);
-  return hasMasking(present(environmentConfig(project, source.name))) ? source.name : undefined;
+  const config = source.name === undefined ? undefined : environmentConfig(project, source.name);
+  if (!config) return maskedAlias(project, source);
+  return hasMasking(config) ? source.name : undefined;
 }
 
 export function maskedAlias(project: Project, source: Environment): string | undefined {

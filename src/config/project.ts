@@ -3,6 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { parse as parseDotenv } from 'dotenv';
 import { ConfigError } from '../support/errors.ts';
 import { readTextFile } from '../support/text-file.ts';
+import type { Environment } from './environment.ts';
 import type { ConfigFile } from './schema.ts';
 
 export type Variables = Readonly<Record<string, string | undefined>>;
@@ -18,6 +19,8 @@ export interface Project {
   cwd: string;
   /** The process's variables, laid over those of `.env`. */
   variables: Variables;
+  /** Environments that the caller has put together itself, by the names that a request gives. */
+  resolved?: ReadonlyMap<string, Environment>;
 }
 
 export interface ProjectOptions {
@@ -41,7 +44,13 @@ export async function loadProject({ cwd, variables, configPath }: ProjectOptions
 export async function loadVariables(variables: Variables, root: string, cwd: string): Promise<Variables> {
   // Actions turn a secret that is not set into an empty variable, which must not hide a value in .env.
   const set = Object.fromEntries(Object.entries(variables).filter(([, value]) => value));
-  return { ...variables, ...(await readDotenv(root)), ...(await readDotenv(cwd)), ...set };
+  const all = { ...variables, ...(await readDotenv(root)), ...(await readDotenv(cwd)), ...set };
+  // Programs that were written for noorm set its variables.
+  const inherited = Object.entries(all).flatMap(([name, value]) => {
+    const ours = name.replace(/^NOORM_/, 'ROWFERRY_');
+    return all[ours] ? [] : [[ours, value]];
+  });
+  return { ...all, ...Object.fromEntries(inherited) };
 }
 
 export function locateConfig({ cwd, variables, configPath }: ProjectOptions): string | undefined {

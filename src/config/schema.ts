@@ -19,19 +19,47 @@ const ssl = z.union(
   'must be true, false or a mapping',
 );
 
-const connection = z
-  .strictObject({
-    dialect: name.optional(),
-    host: name.optional(),
-    port: scalar.optional(),
-    database: name.optional(),
-    filename: name.optional(),
-    user: name.optional(),
-    // YAML would read 007 as 7 and 1e3 as 1000.
-    password: z.string('must be text: put it in quotes').optional(),
-    ssl: ssl.optional(),
-  })
-  .refine((value) => value.database ?? value.filename, 'needs a database, or for SQLite a filename');
+const connectionFields = {
+  dialect: name.optional(),
+  host: name.optional(),
+  port: scalar.optional(),
+  database: name.optional(),
+  filename: name.optional(),
+  user: name.optional(),
+  // YAML would read 007 as 7 and 1e3 as 1000.
+  password: z.string('must be text: put it in quotes').optional(),
+  ssl: ssl.optional(),
+};
+const pool = z.strictObject({ min: z.int().min(0).optional(), max: z.int().min(1).optional() });
+const connection = z.strictObject({ ...connectionFields, pool: pool.optional() });
+
+const paths = z.strictObject({ sql: name.optional(), changes: name.optional() });
+const secrets = z.record(name, z.string('must be text: put it in quotes'));
+const place = z.enum(['local', 'remote']);
+const marks = { protected: z.boolean().optional(), isTest: z.boolean().optional() };
+const inclusion = { include: z.array(name).optional(), exclude: z.array(name).optional() };
+
+const stage = z.strictObject({
+  description: name.optional(),
+  defaults: z.strictObject({ ...connectionFields, ...marks }).optional(),
+  secrets: z
+    .array(
+      z.strictObject({
+        key: name,
+        type: name.optional(),
+        description: name.optional(),
+        required: z.boolean().optional(),
+      }),
+    )
+    .optional()
+    .describe('The secrets that templates need at this stage.'),
+});
+
+const rule = z.strictObject({
+  description: name.optional(),
+  match: z.strictObject({ name: name.optional(), type: place.optional(), ...marks }),
+  ...inclusion,
+});
 
 export const KEYED_RULES = ['email', 'name', 'phone', 'address', 'text', 'uuid', 'hash', 'date-shift'] as const;
 const NAMED_RULES = [...KEYED_RULES, 'null', 'keep'] as const;
@@ -56,10 +84,14 @@ const environment = z
     isTest: z.boolean().optional().describe("Marks a test database, for the SDK's requireTest."),
     buckets: z.record(name, name).optional().describe("From another environment's bucket to its counterpart here."),
     mask: z.record(name, maskRule).nullish().describe('From table.column, or a JSON path after it, to a rule.'),
+    secrets: secrets.nullish().describe('Values for the SDK and for templates.'),
+    paths: paths.optional(),
+    type: place.optional(),
+    identity: name.optional().describe('Who is recorded as running things here.'),
     maskKey: z.string('must be text: put it in quotes').min(1).optional(),
     maskStrict: z.boolean().optional().describe('Stop a run until every column that looks personal has a rule.'),
   })
-  .refine((value) => !value.url !== !value.connection, 'needs either url or connection, and not both');
+  .refine((value) => !(value.url && value.connection), 'needs either url or connection, and not both');
 
 const referenceTarget = z.union(
   [
@@ -112,11 +144,28 @@ const comments = z.strictObject({
   repositories: nameList.optional(),
 });
 
-export const configSchema = z.strictObject({
+const file = z.strictObject({
   environments: z.record(name, environment).nullish(),
   model: model.nullish(),
   comments: comments.nullish().describe('Commands in pull-request comments.'),
   archiveBuckets: nameList.optional().describe('Where remote callers may export to and import from.'),
+  paths: paths.nullish().describe('The folders of SQL files and of changes.'),
+  build: z.strictObject(inclusion).nullish().describe('Which paths in the SQL folder a build runs.'),
+  rules: z.array(rule).nullish().describe('Changes to those paths, for the environments that match.'),
+  stages: z.record(name, stage.nullable()).nullish().describe('Defaults for the environment of the same name.'),
+  secrets: secrets.nullish().describe('Values for every environment.'),
+  teardown: z.strictObject({ preserveTables: z.array(name).optional(), postScript: name.optional() }).nullish(),
+});
+
+export const configSchema = file.superRefine(({ environments, stages }, context) => {
+  // With stages, what is missing here may come from there.
+  for (const [key, { url, connection }] of Object.entries(stages ? {} : (environments ?? {}))) {
+    if (url || connection?.database || connection?.filename) continue;
+    const message = connection
+      ? 'needs a database, or for SQLite a filename'
+      : 'needs either url or connection, and not both';
+    context.addIssue({ code: 'custom', path: ['environments', key, ...(connection ? ['connection'] : [])], message });
+  }
 });
 
 export type ConfigFile = z.output<typeof configSchema>;
@@ -130,3 +179,6 @@ export type MaskRule = z.output<typeof maskRule>;
 export type KeyedRule = (typeof KEYED_RULES)[number];
 
 export type CommentsConfig = z.output<typeof comments>;
+
+export type ConnectionFields = z.output<typeof connection>;
+export type StageConfig = z.output<typeof stage>;

@@ -1,3 +1,4 @@
+import { RefusedError } from '../support/errors.ts';
 import type { ColumnType } from '../values/types.ts';
 
 /** What one role sees of one database. */
@@ -21,7 +22,15 @@ export interface Catalog {
 
 export type ServerCatalog = Omit<Catalog, 'ownTables'>;
 
-export const OWN_TABLES = ['rowferry_formats', 'rowferry_ledger'] as const;
+export const OWN_TABLES = [
+  'rowferry_formats',
+  'rowferry_ledger',
+  'rowferry_files',
+  'rowferry_changes',
+  'rowferry_lock',
+  'rowferry_identities',
+  'rowferry_vault',
+] as const;
 
 /** One of our tracking tables. All its columns hold text, compared exactly, which every dialect does alike. */
 export interface OwnTableSpec {
@@ -109,3 +118,6 @@ export function rowKey(table: Table): Column[] {
   if (table.primaryKey.length > 0) return table.primaryKey;
   return table.uniqueKeys.find((columns) => columns.every((column) => !column.nullable)) ?? [];
 }
+
+/** The environment's schema does not exist, or the role may not use it. */
+export class MissingSchemaError extends RefusedError {}

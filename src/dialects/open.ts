@@ -1,5 +1,6 @@
 import type { DialectName, Environment } from '../config/environment.ts';
 import type { Database } from './database.ts';
+import type { Toolkit } from './toolkit.ts';
 
 interface DialectModule {
   open(environment: Environment, signal: AbortSignal | undefined): Promise<Database>;
@@ -17,4 +18,15 @@ const DIALECTS: Record<DialectName, () => Promise<DialectModule>> = {
 export async function openDatabase(environment: Environment, signal: AbortSignal | undefined): Promise<Database> {
   const dialect = await DIALECTS[environment.connection.dialect]();
   return dialect.open(environment, signal);
+}
+
+const TOOLKITS: Record<DialectName, () => Promise<{ toolkit: Toolkit }>> = {
+  postgres: () => import('./postgres/toolkit.ts'),
+  mysql: () => import('./mysql/toolkit.ts'),
+  mssql: () => import('./mssql/toolkit.ts'),
+  sqlite: () => import('./sqlite/toolkit.ts'),
+};
+
+export async function loadToolkit(dialect: DialectName): Promise<Toolkit> {
+  return (await TOOLKITS[dialect]()).toolkit;
 }

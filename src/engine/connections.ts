@@ -52,7 +52,10 @@ export async function confirmOrRefuse({ confirm, signal }: JobOptions): Promise<
 }
 
 /** Waits until no other run is writing to the target. It polls, so that a waiting run occupies no pooled connection. */
-export async function takeTurn(lock: Database, { onEvent, signal }: JobOptions): Promise<void> {
+export async function takeTurn(
+  lock: Database,
+  { onEvent, signal }: Pick<JobOptions, 'onEvent' | 'signal'>,
+): Promise<void> {
   for (let attempt = 0; !(await lock.tryLock()); attempt++) {
     if (attempt === 0) onEvent?.({ type: 'waiting', target: lock.label });
     await sleep(Math.min(50 * 2 ** attempt, 1000), undefined, { signal }).catch(() => signal?.throwIfAborted());

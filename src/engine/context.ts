@@ -3,16 +3,7 @@ import type { Masking } from '../config/masking.ts';
 import type { Project } from '../config/project.ts';
 import type { TableSource } from '../dialects/database.ts';
 import type { JobRequest } from './request.ts';
-import type { JobResult, PlanView, TableResult } from './result.ts';
-
-export type JobEvent =
-  /** Sent once, before anything is written. */
-  | { type: 'plan'; plan: PlanView }
-  /** Another run is writing to the target, and this one waits for its turn. */
-  | { type: 'waiting'; target: string }
-  | { type: 'progress'; stage: 'records' | 'files'; done: number; total: number }
-  /** `total` may be an estimate. The event that has a `status` says that the table is done with. */
-  | { type: 'table'; table: string; rows: number; total: number; status?: TableResult['status'] };
+import type { JobEvent, JobResult, PlanView } from './result.ts';
 
 /** What a surface gives the engine beside the request. */
 export interface JobOptions {

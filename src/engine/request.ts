@@ -1,7 +1,9 @@
 import * as z from 'zod';
+import { definedOf } from '../support/collections.ts';
 import { present, RequestError } from '../support/errors.ts';
 import { suggest } from '../support/names.ts';
 import { plainMessage, validKeysOf } from '../support/schema-issues.ts';
+import type { ConflictStrategy } from './result.ts';
 import { parseShard } from './shard.ts';
 
 export const MAX_IDS = 1_000_000;
@@ -51,8 +53,7 @@ const recordsJob = {
   fileConcurrency: z.int().min(1).max(512).optional(),
 };
 
-const CONFLICT_STRATEGIES = ['fail', 'skip', 'update', 'replace'] as const;
-export type ConflictStrategy = (typeof CONFLICT_STRATEGIES)[number];
+const CONFLICT_STRATEGIES = ['fail', 'skip', 'update', 'replace'] as const satisfies ConflictStrategy[];
 
 /** Names and patterns, in a list or with commas between them. */
 const tableList = z
@@ -166,10 +167,7 @@ export function parseRequest(input: unknown, spell = (field: string) => `"${fiel
   }
 
   // The database that an import loads is the one that the CLI calls its source.
-  const fields =
-    job === 'import'
-      ? { target: source, ...Object.fromEntries(Object.entries(input).filter(([, value]) => value !== undefined)) }
-      : input;
+  const fields = job === 'import' ? { target: source, ...definedOf(input) } : input;
   const parsed = JOB_SCHEMAS[job as JobName].safeParse(fields, { error: plainMessage });
   if (!parsed.success) {
     const { issues } = parsed.error;

@@ -1,6 +1,6 @@
 import type { Cell } from '../values/types.ts';
-import type { TablesRequest } from './request.ts';
 
+export type ConflictStrategy = 'fail' | 'skip' | 'update' | 'replace';
 export type Status = 'success' | 'partial' | 'failed';
 
 interface ResultBase {
@@ -69,7 +69,7 @@ export interface TablesPlanResult extends SourcedResult {
 
 export interface TablesPlanView {
   job: 'tables';
-  request: Pick<TablesRequest, 'truncate' | 'cascade' | 'onConflict' | 'resume'>;
+  request: { truncate?: boolean; cascade?: boolean; onConflict?: ConflictStrategy; resume?: boolean };
   result: TablesPlanResult;
 }
 
@@ -239,3 +239,12 @@ export interface LabelSummary {
 export function hasWork({ entities, files }: RecordsResult): boolean {
   return files.toCopy > 0 || entities.some(({ toCreate, toUpdate }) => toCreate + toUpdate > 0);
 }
+
+export type JobEvent =
+  /** Sent once, before anything is written. */
+  | { type: 'plan'; plan: PlanView }
+  /** Another run is writing to the target, and this one waits for its turn. */
+  | { type: 'waiting'; target: string }
+  | { type: 'progress'; stage: 'records' | 'files'; done: number; total: number }
+  /** `total` may be an estimate. The event that has a `status` says that the table is done with. */
+  | { type: 'table'; table: string; rows: number; total: number; status?: TableResult['status'] };

@@ -1,5 +1,5 @@
-import type { JobEvent } from '../engine/context.ts';
-import type { JobResult, PlanView } from '../engine/result.ts';
+import type {} from '../engine/context.ts';
+import type { JobEvent, JobResult, PlanView } from '../engine/result.ts';
 import { accountOf, listGrids, planGrids } from './job.ts';
 import { printable } from './printable.ts';
 import type { ProgressView } from './progress.ts';

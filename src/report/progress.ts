@@ -1,4 +1,5 @@
-import type { JobEvent } from '../engine/context.ts';
+import type {} from '../engine/context.ts';
+import type { JobEvent } from '../engine/result.ts';
 import { counted } from '../support/names.ts';
 import { printable } from './printable.ts';
 

@@ -1,7 +1,7 @@
 // What the function `transfer` sends, beside plain results.
 
-import type { JobEvent } from '../engine/context.ts';
-import type { JobResult, PlanView, Status } from '../engine/result.ts';
+import type {} from '../engine/context.ts';
+import type { JobEvent, JobResult, PlanView, Status } from '../engine/result.ts';
 import type { Failure } from './failure.ts';
 
 export const NDJSON = 'application/x-ndjson';

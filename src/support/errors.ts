@@ -21,7 +21,7 @@ export class ConfigError extends Error {
 
 /** Planning found that the job cannot be done safely. Nothing was written. */
 export class RefusedError extends Error {
-  override readonly name = 'RefusedError';
+  override readonly name: string = 'RefusedError';
 
   constructor(problems: string | readonly string[]) {
     const list = [...new Set(typeof problems === 'string' ? [problems] : problems)];
@@ -39,4 +39,8 @@ export function messageOf(error: unknown): string {
 export function present<T>(value: T | null | undefined): T {
   if (value === undefined || value === null) throw new Error('Internal error: a required value is missing.');
   return value;
+}
+
+export function asError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error(String(thrown));
 }

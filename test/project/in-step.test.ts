@@ -18,6 +18,7 @@ test('the Action has an input for each field of the request', () => {
     'functionUrl',
     'functionToken',
     'async',
+    'force',
     ...Object.keys(JOB_SCHEMAS).flatMap(fieldsOf),
   ]);
   // Only the CLI and the SDK can switch masks off.

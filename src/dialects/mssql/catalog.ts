@@ -10,7 +10,7 @@ import { columnType, type TypeRow } from './values.ts';
 /** Tables go by their object ids. */
 type Rows = CatalogRows<number>;
 
-const quoted = (name: string) => `[${name.replaceAll(']', ']]')}]`;
+export const bracketed = (name: string) => `[${name.replaceAll(']', ']]')}]`;
 const QUALIFIED = sql`quotename(s.name) + '.' + quotename(o.name)`;
 const may = (permission: string) =>
   sql`case when user_name() = 'dbo' then 1 else has_perms_by_name(${QUALIFIED}, 'OBJECT', ${sql.lit(permission)}) end`;
@@ -40,7 +40,7 @@ export async function readCatalog(session: MssqlSession, schema: string | undefi
   const noSnapshot = (await session.hasSnapshots())
     ? undefined
     : `${session.label} allows no snapshots, so a source that is being written may give an inconsistent copy. ` +
-      `Run ALTER DATABASE ${quoted(db)} SET ALLOW_SNAPSHOT_ISOLATION ON.`;
+      `Run ALTER DATABASE ${bracketed(db)} SET ALLOW_SNAPSHOT_ISOLATION ON.`;
   // People know a version by its year.
   const [, year] = /SQL Server (\d{4})/.exec(context?.version ?? '') ?? [];
   return { defaultSchema, role, version: year && `${year}.0`, readOnly: access === 'READ_ONLY', noSnapshot, tables };
@@ -146,7 +146,7 @@ async function readSequences(session: MssqlSession): Promise<Sequence[]> {
     from sys.sequences o join sys.schemas s on s.schema_id = o.schema_id`);
   // A default names its sequence with the schema or without.
   return rows.flatMap(({ schemaName, name, step, last, mayAlter }) =>
-    [`${quoted(schemaName)}.${quoted(name)}`, quoted(name)].map((spelling) => ({
+    [`${bracketed(schemaName)}.${bracketed(name)}`, bracketed(name)].map((spelling) => ({
       name: spelling,
       increment: BigInt(step),
       limit: BigInt(last),

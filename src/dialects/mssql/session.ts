@@ -13,7 +13,7 @@ const DUPLICATE = [2601, 2627];
 const REFUSED_VALUE = [220, 232, 235, 241, 242, 245, 248, 515, 517, 2628, 8114, 8115, 8152, 8169, 9400];
 
 export type BulkRow = (string | Buffer | null)[];
-type DriverRow = { value: unknown; metadata: { colName: string } }[];
+export type DriverRow = { value: unknown; metadata: { colName: string } }[];
 
 export class MssqlSession extends Session {
   /** Temporary tables outlive a transaction, so they are dropped before it commits. */

@@ -3,11 +3,19 @@ import mysql from 'mysql2';
 import type { ConnectionSettings, Environment } from '../../config/environment.ts';
 import { CONNECT_TIMEOUT_MS, connecting, connectOrExplain, KEEP_ALIVE_MS } from '../shared/connect.ts';
 
-export function connect(environment: Environment, signal: AbortSignal | undefined): Promise<mysql.Connection> {
-  return connectOrExplain(environment, signal, (settings) => connectClient(settings, signal));
+export function connect(
+  environment: Environment,
+  signal: AbortSignal | undefined,
+  options: mysql.ConnectionOptions = {},
+): Promise<mysql.Connection> {
+  return connectOrExplain(environment, signal, (settings) => connectClient(settings, signal, options));
 }
 
-async function connectClient(settings: ConnectionSettings, signal: AbortSignal | undefined): Promise<mysql.Connection> {
+async function connectClient(
+  settings: ConnectionSettings,
+  signal: AbortSignal | undefined,
+  options: mysql.ConnectionOptions,
+): Promise<mysql.Connection> {
   const { host, port, tls } = settings;
   const socket = host.startsWith('/')
     ? connectSocket(host)
@@ -31,6 +39,7 @@ async function connectClient(settings: ConnectionSettings, signal: AbortSignal |
     supportBigNumbers: true,
     bigNumberStrings: true,
     disableEval: true,
+    ...options,
   });
   const connected = new Promise<void>((resolve, reject) =>
     connection.on('error', reject).connect((error) => (error ? reject(error) : resolve())),

@@ -1,6 +1,7 @@
 import { sql } from 'kysely';
-import { present, RefusedError } from '../../support/errors.ts';
+import { present } from '../../support/errors.ts';
 import type { Column, ServerCatalog } from '../catalog.ts';
+import { MissingSchemaError } from '../catalog.ts';
 import { assembleTables, type CatalogRows } from '../shared/assemble.ts';
 import type { Sql } from '../shared/sql.ts';
 import type { PostgresSession } from './session.ts';
@@ -36,7 +37,7 @@ async function readContext(session: PostgresSession): Promise<Omit<ServerCatalog
   const context = present(row);
   const { label, schema } = session;
   if (schema && context.defaultSchema !== schema) {
-    throw new RefusedError(
+    throw new MissingSchemaError(
       `${label} has no schema "${schema}" that ${context.role} may use. Check the name, or grant USAGE on it.`,
     );
   }

@@ -5,13 +5,17 @@ export type DriverRow = Record<string, SqliteValue>;
 export interface Statement {
   /** Returns how many rows changed. */
   run(values: SqliteValue[]): number;
-  rows(): Iterable<DriverRow>;
+  rows(values?: SqliteValue[]): Iterable<DriverRow>;
   finalize(): void;
 }
 
 /** The little that we need of either driver. */
 export interface Driver {
   prepare(sql: string): Statement;
+  /** Any number of statements. */
+  exec(script: string): void;
+  /** No other connection can open the file until this one is closed. */
+  isExclusive: boolean;
   close(): void;
 }
 
@@ -22,9 +26,10 @@ interface NodeSqlite {
   ) => {
     prepare(sql: string): {
       run(...values: SqliteValue[]): { changes: number | bigint };
-      iterate(): Iterable<DriverRow>;
+      iterate(...values: SqliteValue[]): Iterable<DriverRow>;
       setReadBigInts(enabled: boolean): void;
     };
+    exec(script: string): void;
     close(): void;
   };
   StatementSync: { prototype: object };
@@ -41,10 +46,12 @@ export async function openDriver(path: string, signal: AbortSignal | undefined):
       statement.setReadBigInts(true);
       return {
         run: (values) => Number(statement.run(...values).changes),
-        rows: () => statement.iterate(),
+        rows: (values = []) => statement.iterate(...values),
         finalize() {},
       };
     },
+    exec: (script) => database.exec(script),
+    isExclusive: false,
     close: () => database.close(),
   };
 }

@@ -15,7 +15,7 @@ export async function openWasmDriver(path: string, signal: AbortSignal | undefin
   let release = await tryFileLock(path, 'open');
   for (let waits = 0; !release; waits++) {
     if (waits === MOST_WAITS) throw new RefusedError(`Another run of rowferry keeps ${path} open. Wait for it to end.`);
-    await sleep(100, undefined, { signal });
+    await sleep(Math.min(100, 2 ** waits), undefined, { signal });
     release = await tryFileLock(path, 'open');
   }
   const unlock = release;
@@ -26,7 +26,7 @@ export async function openWasmDriver(path: string, signal: AbortSignal | undefin
         const statement = database.prepare(sql);
         return {
           run: (values) => statement.run(values).changes,
-          rows: () => statement.iterate() as Iterable<DriverRow>,
+          rows: (values) => statement.iterate(values) as Iterable<DriverRow>,
           finalize() {
             try {
               statement.finalize();
@@ -36,6 +36,8 @@ export async function openWasmDriver(path: string, signal: AbortSignal | undefin
           },
         };
       },
+      exec: (script) => database.exec(script),
+      isExclusive: true,
       close() {
         try {
           database.close();

@@ -4,7 +4,7 @@ import { isJson } from '../../values/json-text.ts';
 export class LineError extends Error {}
 
 const [DOUBLE_QUOTE, SINGLE_QUOTE, BACKSLASH, RETURN] = [34, 39, 92, 13];
-const SPACE = /\s*(?:(?:\/\*.*?\*\/|\/\/[^\r\u2028\u2029]*)\s*){0,1000}/sy;
+const SPACE = /\s*(?:(?:\/\*.*?\*\/|\/\/[^\n\r\u2028\u2029]*)\s*){0,1000}/sy;
 const ATOM =
   /null|true|false|[+-]?(?:0[xX][\da-fA-F]+|(?:(?:0|[1-9]\d*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?|Infinity|NaN)/y;
 const NAME = /(?:[$_\p{ID_Start}]|\\u[\da-fA-F]{4})(?:[$\p{ID_Continue}]|\u200C|\u200D|\\u[\da-fA-F]{4})*/uy;
@@ -16,6 +16,7 @@ const ESCAPES: Record<string, string> = {
   r: '\r',
   t: '\t',
   v: '\v',
+  '\n': '',
   '\u2028': '',
   '\u2029': '',
 };

@@ -44,7 +44,7 @@ export interface RunItem {
   updates: number;
 }
 
-const LEDGER: Tracking<keyof Entry> = {
+export const LEDGER: Tracking<keyof Entry> = {
   name: 'rowferry_ledger',
   columns: { label: LONGEST_LABEL, subject: 32, kind: 10, owner: 300, item: null, role: 10 },
   keys: [

@@ -1,5 +1,6 @@
 import { parse } from 'csv-parse/sync';
 import type { Column } from '../../dialects/catalog.ts';
+import { csvDialect } from '../../support/csv.ts';
 import { present, RequestError } from '../../support/errors.ts';
 import { namesOf, sample, singulars, suggest } from '../../support/names.ts';
 import { readTextFile } from '../../support/text-file.ts';
@@ -47,12 +48,11 @@ export async function readIdList(path: string, options: IdListOptions): Promise<
 }
 
 function splitLines(text: string, toError: ToError): Line[] {
-  const [declaration = '', declared] = /^"?sep=(.)"?$/im.exec(text.slice(0, text.indexOf('\n'))) ?? [];
-  const content = text.slice(declaration.length);
+  const { content, delimiter } = csvDialect(text);
   const lines: Line[] = [];
   try {
     parse(content, {
-      delimiter: declared ?? guessDelimiter(content),
+      delimiter,
       relax_column_count: true,
       relax_quotes: true,
       ltrim: true,
@@ -66,25 +66,6 @@ function splitLines(text: string, toError: ToError): Line[] {
     throw toError(`a quote after line ${lines.at(-1)?.number ?? 0} is never closed.`);
   }
   return lines;
-}
-
-/** The separator that the most lines hold outside quotes, and then the most evenly. */
-function guessDelimiter(text: string): string {
-  const lines = text
-    .slice(0, 65_536)
-    .replace(/"[^"]*"/g, '')
-    .split('\n', 200);
-  const score = (delimiter: string) => {
-    const tally = new Map<number, number>();
-    for (const line of lines) {
-      const count = line.split(delimiter).length - 1;
-      if (count > 0) tally.set(count, (tally.get(count) ?? 0) + 1);
-    }
-    return Math.max(0, ...tally.values());
-  };
-  // On a tie the comma loses, because it is also a decimal mark and a part of prose.
-  const best = ['\t', ';', '|', ','].reduce((a, b) => (score(b) > score(a) ? b : a));
-  return score(best) > 0 ? best : ',';
 }
 
 /** Removes invisible characters, and the ="007" and '007 with which spreadsheets keep digits as text. */

@@ -2,7 +2,8 @@ import { type Column, type ForeignKey, rowKey, type Table } from '../../dialects
 import type { RowQuery, Stripe } from '../../dialects/database.ts';
 import { sameMembers } from '../../support/collections.ts';
 import type { ColumnPair } from '../column-pair.ts';
-import type { ConflictStrategy, TablesRequest } from '../request.ts';
+import type { TablesRequest } from '../request.ts';
+import type { ConflictStrategy } from '../result.ts';
 
 /** One table's part in a run. */
 export interface Move {

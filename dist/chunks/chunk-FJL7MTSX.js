@@ -1,4 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as n}from"./chunk-VVH4F3LE.js";var s=class extends Error{static{n(this,"RequestError")}name="RequestError";field;constructor(t,r){super(t),this.field=r}},i=class extends s{static{n(this,"ForbiddenError")}name="ForbiddenError"},o=class extends Error{static{n(this,"ConfigError")}name="ConfigError"},a=class extends Error{static{n(this,"RefusedError")}name="RefusedError";constructor(t){let r=[...new Set(typeof t=="string"?[t]:t)];super(r.length===1?r[0]:`The plan has ${r.length} problems:
-- ${r.join(`
-- `)}`)}};function d(e){return e instanceof AggregateError&&!e.message?d(e.errors[0]):e instanceof Error?e.message:String(e)}n(d,"messageOf");function l(e){if(e==null)throw new Error("Internal error: a required value is missing.");return e}n(l,"present");export{s as a,i as b,o as c,a as d,d as e,l as f};

@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as n}from"./chunk-VVH4F3LE.js";var r=["rowferry_formats","rowferry_ledger"];function t(e=1n){return{name:"",increment:e,limit:2n**64n,canRead:!0,canDraw:!0,canSet:!0}}n(t,"selfAdvancing");function l(e){return e.primaryKey.length>0?e.primaryKey:e.uniqueKeys.find(a=>a.every(o=>!o.nullable))??[]}n(l,"rowKey");export{r as a,t as b,l as c};

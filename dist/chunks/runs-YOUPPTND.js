@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{d as a,e as b,f as c,g as d}from"./chunk-5B2USSKI.js";import"./chunk-F4DQ3QPL.js";import"./chunk-RUZMEWTC.js";import"./chunk-HW6VE2LH.js";import"./chunk-RVJEZLSB.js";import"./chunk-P2L2ZP4A.js";import"./chunk-JOMSJASV.js";import"./chunk-FJL7MTSX.js";import"./chunk-VVH4F3LE.js";export{a as LostRunError,c as StoredRun,b as isFinished,d as publicStatus};

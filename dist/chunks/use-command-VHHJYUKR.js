@@ -1,4 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{b as s}from"./chunk-MPBGB6RB.js";import{a as n}from"./chunk-LD3BN7MD.js";import{a as e}from"./chunk-RVJEZLSB.js";import"./chunk-P2L2ZP4A.js";import{b as c,d as a}from"./chunk-KNVAWGCD.js";import"./chunk-UFJU2ARV.js";import"./chunk-RYCZTJHY.js";import"./chunk-FJL7MTSX.js";import{a as i}from"./chunk-VVH4F3LE.js";async function g(o,{config:m,json:p}){let r=await e({cwd:process.cwd(),variables:process.env,configPath:m});if(!c(r,o))throw a(r,o,"name");s(r,o);let t=r.variables.ROWFERRY_CONFIG;t&&t!==o&&process.stderr.write(`Warning: ROWFERRY_CONFIG is set, and it comes first.
-`),process.stdout.write(`${p?JSON.stringify({success:!0,active:o}):`The active environment is ${n(o)}.`}
-`)}i(g,"useEnvironment");export{g as useEnvironment};

@@ -1,0 +1,10 @@
+export type * from '../engine/result.js';
+export * from '../project/errors.js';
+export type { NoormEventNames, NoormEvents, Observer } from '../project/events.js';
+export type * from '../project/types.js';
+export { ConfigError, ForbiddenError, RefusedError, RequestError } from '../support/errors.js';
+export { type TvpValue, tvp } from '../support/tvp.js';
+export { createContext } from './context.js';
+export type * from './job-types.js';
+export * from './standalone.js';
+export type * from './types.js';

@@ -1,0 +1,20 @@
+import type { JobEvent, JobResult } from '../engine/result.js';
+import type { KeyPair } from '../project/types.js';
+export interface RunJobOptions {
+    /** Where to look for rowferry.yml, and where paths start. By default, the working folder. */
+    projectRoot?: string;
+    signal?: AbortSignal;
+    onEvent?: (event: JobEvent) => void;
+}
+/** Runs a request as the HTTP function takes it, with the rights of the CLI and no context. It throws only while nothing is written. */
+export declare function run(request: {
+    job: string;
+} & Record<string, unknown>, { projectRoot, ...options }?: RunJobOptions): Promise<JobResult>;
+/** Makes a key pair for vaults. With `save` it goes into `~/.rowferry`, where later contexts and the CLI find it. */
+export declare function createIdentity({ name, email, save, }: {
+    name: string;
+    email: string;
+    save?: boolean;
+}): KeyPair;
+/** The key pair in the variables, or in the home folder. */
+export declare function loadIdentity(): Promise<KeyPair | undefined>;

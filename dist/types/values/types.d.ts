@@ -1,0 +1,92 @@
+/**
+ * A value in transit. It is always text, so no digit is lost to a JavaScript number or Date.
+ * Each kind of type has one spelling, which is PostgreSQL's: `t` and `f`, `\x00ff`, `2025-01-31 09:30:00.000123+00`.
+ */
+export type Cell = string | null;
+export type Row = Cell[];
+/** The first and last value that a type holds, in the spelling of cells. */
+export type Range = readonly [string, string];
+export type ValueKind = {
+    kind: 'integer';
+    min: bigint;
+    max: bigint;
+} | {
+    kind: 'decimal';
+    precision?: number;
+    scale?: number;
+} | {
+    kind: 'float';
+    bits: 32 | 64;
+} | {
+    kind: 'boolean';
+}
+/** Spelled as zeros and ones. */
+ | {
+    kind: 'bits';
+    length?: number;
+}
+/** `utf16` text counts its length in UTF-16 units. `labels` are the only values of an enumeration. */
+ | {
+    kind: 'text';
+    length?: number;
+    padded?: boolean;
+    utf16?: boolean;
+    labels?: readonly string[];
+} | {
+    kind: 'binary';
+    length?: number;
+    padded?: boolean;
+} | {
+    kind: 'uuid';
+}
+/** `normalized` JSON does not keep spacing, key order or duplicate keys. With `doubles`, fractions are floats. */
+ | {
+    kind: 'json';
+    normalized: boolean;
+    doubles?: boolean;
+} | {
+    kind: 'date';
+    range?: Range;
+} | {
+    kind: 'time';
+    precision: number;
+    range?: Range;
+}
+/** A `zoned` value ends in its offset, which is +00 unless the type `keepsOffset`. */
+ | {
+    kind: 'timestamp';
+    precision: number;
+    zoned: boolean;
+    keepsOffset?: boolean;
+    range?: Range;
+} | {
+    kind: 'array';
+    element: ColumnType;
+} | {
+    kind: 'other';
+};
+export type ColumnType = ValueKind & {
+    /** Two types are the same only within one family of servers. */
+    family: string;
+    /** As declared, such as `character varying(20)`. */
+    name: string;
+    /** What its own dialect needs in order to cast to it. */
+    base: string;
+    collation?: string | undefined;
+    /** The column can hold a value of any kind. One that is not of the column's own kind is tagged: see tagged.ts. */
+    dynamic?: boolean;
+    /** It has no NaN, infinity or negative zero. */
+    finite?: boolean;
+    refusesNul?: boolean;
+    /** Its server has no = for it. */
+    incomparable?: boolean;
+    /** What it does to values of another type, beyond what its kind says. */
+    caveat?: string;
+};
+export type TypeOfKind<K extends ValueKind['kind']> = Extract<ColumnType, {
+    kind: K;
+}>;
+export declare function integerKind(bits: number, unsigned?: boolean): ValueKind;
+/** A type that belongs to no server. */
+export declare function plainType(kind: ValueKind): ColumnType;
+export declare function isNumeric({ kind }: ColumnType): boolean;

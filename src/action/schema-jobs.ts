@@ -1,0 +1,53 @@
+import * as core from '@actions/core';
+import type { ProjectOptions } from '../config/project.ts';
+import { forPullRequest, loadProject } from '../config/project.ts';
+import { resolveConfig } from '../project/config.ts';
+import { Site } from '../project/site.ts';
+import { buildTask, migrateTask } from '../project/tasks.ts';
+import { markdownGrid, markdownList, markdownText } from '../report/markdown.ts';
+import { printableLines } from '../report/printable.ts';
+import { taskExitCode, taskGrids, taskOutcome } from '../report/schema-tasks.ts';
+import { terminalGrid } from '../report/terminal.ts';
+import { RequestError } from '../support/errors.ts';
+import { pullRequestOfEvent, readSwitch } from './inputs.ts';
+import { MOST_SUMMARY_ROWS, resultOutput, writeSummary } from './outputs.ts';
+import { mask } from './secrets.ts';
+
+/** Runs the job `build` or `migrate`, and returns the exit code. */
+export async function runSchemaJob(
+  job: string,
+  options: ProjectOptions,
+  signal: AbortSignal,
+  log: (text: string) => void,
+): Promise<number> {
+  if (core.getInput('function-url'))
+    throw new RequestError(
+      `The job ${job} runs the workspace's files, so it cannot go to the function.`,
+      'functionUrl',
+    );
+  const project = forPullRequest(
+    await loadProject(options),
+    Number(core.getInput('pull-request')) || pullRequestOfEvent(),
+  );
+  const resolved = resolveConfig(project, core.getInput('target') || undefined);
+  const site = await Site.at(project, resolved, { signal, allowProtected: readSwitch('allow-protected') });
+  for (const secret of [site.config.connection.password, ...Object.values(site.secrets)]) mask(secret);
+
+  const dryRun = readSwitch('dry-run');
+  if (!dryRun) site.guard(job);
+  const task = await (job === 'build' ? buildTask(site, { force: readSwitch('force') }) : migrateTask(site));
+  const grids = taskGrids(site.config.name, task);
+  for (const grid of grids) log(terminalGrid(grid));
+  const result = dryRun ? undefined : await task.run();
+  const outcome = result ? taskOutcome(result) : 'Dry run: nothing was written.';
+  log(outcome);
+  if (result?.error) core.error(printableLines(result.error));
+  core.setOutput('result', resultOutput(result ?? { success: true, dryRun, steps: task.steps }));
+  core.setOutput('status', result?.status ?? 'success');
+  await writeSummary([
+    markdownText(outcome),
+    ...markdownList('Errors', result?.error?.split('\n') ?? []),
+    ...grids.map((grid) => markdownGrid(grid, MOST_SUMMARY_ROWS)),
+  ]);
+  return result ? taskExitCode(result) : 0;
+}

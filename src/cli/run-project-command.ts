@@ -1,0 +1,208 @@
+import { text as readAll } from 'node:stream/consumers';
+import { forPullRequest, loadProject } from '../config/project.ts';
+import { confirmOrRefuse } from '../engine/connections.ts';
+import { Changes } from '../project/changes/changes.ts';
+import { resolveConfig } from '../project/config.ts';
+import { newKeyPair, saveKeyPair } from '../project/identity.ts';
+import { ProjectLock } from '../project/lock.ts';
+import { Site, siteBeside } from '../project/site.ts';
+import type { SchemaTask } from '../project/tasks.ts';
+import { buildTask, migrateTask, resetTask, revertTask } from '../project/tasks.ts';
+import type { Lock } from '../project/types.ts';
+import { ownKeyPair, Vault } from '../project/vault/vault.ts';
+import type { Grid } from '../report/grid.ts';
+import { listGrid } from '../report/grid.ts';
+import { printable, printableLines } from '../report/printable.ts';
+import { taskExitCode, taskGrids, taskOutcome } from '../report/schema-tasks.ts';
+import { terminalGrid } from '../report/terminal.ts';
+import { present, RequestError } from '../support/errors.ts';
+import { interruptionSignal } from '../support/interruption.ts';
+import { counted } from '../support/names.ts';
+import { confirm } from './confirm.ts';
+import type { GlobalFlags } from './run-command.ts';
+
+/** What a command has to say: fields for JSON, and text for a person. */
+type Answer = [fields: object, text: string];
+
+interface Invocation {
+  site: Site;
+  operands: (string | undefined)[];
+  flags: Record<string, unknown>;
+  /** Returns only if the person agrees. */
+  ask(shown: string): Promise<void>;
+}
+
+const drawn = (grids: Grid[]) =>
+  grids.map((grid) => terminalGrid(grid, process.stdout.columns || undefined)).join('\n');
+const keyOf = (site: Site) => ownKeyPair(site).privateKey;
+
+const TASKS: Record<string, (invocation: Invocation) => Promise<SchemaTask>> = {
+  'run build': ({ site, flags }) => buildTask(site, { force: flags.force === true }),
+  'db reset': ({ site }) => resetTask(site),
+  'changes ff': ({ site }) => migrateTask(site),
+  'changes revert': ({ site, operands: [name = ''] }) => revertTask(site, name),
+};
+
+const COMMANDS: Record<string, (invocation: Invocation) => Promise<Answer>> = {
+  async 'changes status'({ site }) {
+    const changes = await new Changes(site, new ProjectLock(site)).status();
+    const rows = changes.map(({ name, status, orphaned, appliedAt, appliedBy }) => [
+      name,
+      orphaned ? `${status}, gone` : status,
+      appliedAt?.toISOString().slice(0, 16).replace('T', ' ') ?? '',
+      appliedBy ?? '',
+    ]);
+    return [
+      { changes },
+      drawn(listGrid(`Changes in ${site.config.name}`, ['Change', 'Status', 'Applied (UTC)', 'By'], rows)) ||
+        'There are no changes.',
+    ];
+  },
+  async 'lock status'({ site }) {
+    const status = await new ProjectLock(site).status();
+    return [status, status.lock ? describeLock(status.lock) : 'The lock is free.'];
+  },
+  async 'lock acquire'({ site, flags: { minutes = 5, reason } }) {
+    const lock = await new ProjectLock(site).acquireForPerson({
+      timeout: Number(minutes) * 60_000,
+      reason: reason as string | undefined,
+    });
+    return [{ lock }, describeLock(lock)];
+  },
+  async 'lock release'({ site, flags }) {
+    const lock = new ProjectLock(site);
+    const released = flags.force ? await lock.forceRelease() : await lock.release().then(() => true);
+    return [{ released }, released ? 'Released.' : 'The lock was free.'];
+  },
+  async 'vault init'({ site }) {
+    const created = (await new Vault(site).init()) !== null;
+    return [
+      { created },
+      created ? 'Created the vault.' : 'The vault exists already. You are registered, so a member can let you in.',
+    ];
+  },
+  'vault register': async ({ site }) => [
+    { identity: await new Vault(site).register() },
+    'Registered. Ask a member to run "rowferry vault propagate".',
+  ],
+  async 'vault propagate'({ site, ask }) {
+    const vault = await accessible(site);
+    const waiting = await vault.waiting();
+    // Whoever can write to the database can register.
+    if (waiting.length > 0)
+      await ask(
+        drawn(
+          listGrid(
+            'These will be able to read every secret',
+            ['Identity'],
+            waiting.map((member) => [member]),
+          ),
+        ),
+      );
+    const result = await vault.propagate(keyOf(site));
+    return [result, `Let in ${counted(result.propagatedTo.length, 'member')}.`];
+  },
+  async 'vault status'({ site }) {
+    const status = await new Vault(site).status();
+    const summary = `${counted(status.secretCount, 'secret')}, ${counted(status.usersWithAccess, 'member')}, and ${status.usersWithoutAccess} waiting. You have ${status.hasAccess ? '' : 'no '}access.`;
+    return [status, status.initialized ? summary : 'There is no vault. Create it with "rowferry vault init".'];
+  },
+  'vault list': ({ site }) => new Vault(site).list().then((keys) => [{ keys }, keys.map(printable).join('\n')]),
+  async 'vault get'({ site, operands: [key = ''] }) {
+    const [secret] = await (await accessible(site)).secrets(keyOf(site), [key]);
+    if (!secret) throw new RequestError(`The vault has no secret ${key}.`);
+    return [secret, secret.value];
+  },
+  async 'vault set'({ site, operands: [key = '', given] }) {
+    const vault = await accessible(site);
+    const typed = async () =>
+      process.stdin.isTTY
+        ? (await import('./prompts.ts')).askSecret('Value')
+        : (await readAll(process.stdin)).replace(/\r?\n$/, '');
+    await vault.set(key, given ?? (await typed()), keyOf(site));
+    return [{ key }, `Stored ${printable(key)}.`];
+  },
+  async 'vault delete'({ site, operands: [key = ''], ask }) {
+    const vault = new Vault(site);
+    if ((await vault.list()).includes(key)) await ask(`The secret ${printable(key)} will be deleted for good.`);
+    const deleted = await vault.delete(key);
+    return [{ deleted }, deleted ? 'Deleted.' : 'There was no such secret.'];
+  },
+  async 'vault copy'({ site, operands: [destination = '', ...names], flags }) {
+    const other = new Vault(await siteBeside(site, destination));
+    const result = await new Vault(site).copyTo(other, names.length > 0 ? (names as string[]) : 'all', keyOf(site), {
+      force: flags.force === true,
+    });
+    const error = result.errors.map(({ key, error: cause }) => `${key}: ${cause}`).join('\n');
+    return [
+      { ...result, ...(error && { success: false, error }) },
+      `Copied ${counted(result.copied, 'secret')}, and skipped ${result.skipped.length}.`,
+    ];
+  },
+};
+
+async function accessible(site: Site): Promise<Vault> {
+  const vault = new Vault(site);
+  keyOf(site);
+  if (!(await vault.status()).hasAccess) throw vault.noAccess();
+  return vault;
+}
+
+function describeLock({ lockedBy, expiresAt, reason }: Lock): string {
+  return printable(`Held by ${lockedBy} until ${expiresAt.toISOString()}${reason ? `, for: ${reason}` : ''}.`);
+}
+
+/** Returns the exit code. */
+export async function runProjectCommand(
+  name: string,
+  operands: (string | undefined)[],
+  flags: Record<string, unknown>,
+  { config, json, yes }: GlobalFlags,
+): Promise<number> {
+  const answer = ([fields, text]: Answer) => {
+    const { error } = fields as { error?: string };
+    process.stdout.write(`${json ? JSON.stringify({ success: true, ...fields }, null, 2) : text}\n`);
+    if (error && !json) process.stderr.write(`Error: ${printableLines(error)}\n`);
+    return error ? 1 : 0;
+  };
+  const loaded = await loadProject({ cwd: process.cwd(), variables: process.env, configPath: config });
+  if (name === 'vault identity') {
+    const keyPair = newKeyPair(operands[0] ?? '', operands[1] ?? '');
+    return answer([
+      { identity: keyPair.identity },
+      `Saved your key pair in ${saveKeyPair(keyPair, loaded.variables)}.`,
+    ]);
+  }
+
+  const signal = interruptionSignal();
+  const project = forPullRequest(loaded, flags.pullRequest as number | undefined);
+  const site = await Site.at(project, resolveConfig(project, flags.target as string | undefined), {
+    signal,
+    allowProtected: flags.allowProtected === true,
+  });
+  const show = (text: string) => text && (!json || !yes) && (json ? process.stderr : process.stdout).write(`${text}\n`);
+  const ask = async (shown: string) => {
+    show(shown);
+    await confirmOrRefuse({
+      project,
+      signal,
+      confirm: yes ? undefined : () => confirm(`Write to ${printable(site.config.name)}?`, signal),
+    });
+  };
+  const invocation = { site, operands, flags, ask };
+  const plan = TASKS[name];
+  if (!plan) return answer(await present(COMMANDS[name])(invocation));
+
+  if (!flags.dryRun) site.guard(name);
+  const task = await plan(invocation);
+  const shown = drawn(taskGrids(site.config.name, task));
+  if (flags.dryRun)
+    return answer([
+      { dryRun: true, steps: task.steps.map(([action, on]) => ({ action, on })) },
+      `${shown && `${shown}\n`}Dry run: nothing was written.`,
+    ]);
+  if (task.steps.length > 0) await ask(shown);
+  const result = await task.run();
+  answer([result, printable(taskOutcome(result))]);
+  return taskExitCode(result);
+}

@@ -1,0 +1,60 @@
+// What several dialects' toolkits have in common.
+
+import { sql } from 'kysely';
+import { unique } from '../../support/collections.ts';
+import type { Catalog, ForeignKey, Table } from '../catalog.ts';
+import type { Batch, Client, SchemaObject } from '../toolkit.ts';
+import type { Sql } from './sql.ts';
+
+export const doubledQuotes = (text: string) => text.replaceAll("'", "''");
+
+export function standardSavepoint(action: 'set' | 'undo' | 'release', name: string): Sql {
+  return sql`${sql.raw({ set: 'savepoint', undo: 'rollback to savepoint', release: 'release savepoint' }[action])} ${sql.id(name)}`;
+}
+
+export const wholeScript = (text: string): Batch[] => [{ text, line: 1 }];
+
+/** The part of a script from one place to another. None if it is blank. */
+export function batchAt(script: string, start: number, end: number): Batch[] {
+  const text = script.slice(start, end);
+  return text.trim() ? [{ text, line: lineAt(script, start) }] : [];
+}
+
+export function lineAt(text: string, position: number): number {
+  let line = 1;
+  for (let at = text.indexOf('\n'); at !== -1 && at < position; at = text.indexOf('\n', at + 1)) line++;
+  return line;
+}
+
+/** Where a quoted text that opens at `start` has ended. A doubled quote is two texts in a row, which comes to the same. */
+export function afterQuoted(script: string, start: number, backslashEscapes: boolean): number {
+  const closer = script[start] === '[' ? ']' : script[start];
+  let at = start + 1;
+  while (at < script.length && (script[at] !== closer || (closer === ']' && script[at + 1] === ']' && ++at)))
+    at += backslashEscapes && script[at] === '\\' ? 2 : 1;
+  return at + 1;
+}
+
+export function dropTable(table: Table, name: Sql): SchemaObject {
+  return { type: 'table', name: table.name, drop: sql`drop table if exists ${name}` };
+}
+
+/** Those of the tables, and those that point at them. */
+export function foreignKeysAround(tables: readonly Table[]): ForeignKey[] {
+  return unique(tables.flatMap(({ foreignKeys, referencedBy }) => [...foreignKeys, ...referencedBy]));
+}
+
+export function shownName({ defaultSchema }: Catalog, schema: string, name: string): string {
+  return schema === defaultSchema ? name : `${schema}.${name}`;
+}
+
+/** From the standard's own view, which three of the dialects have. */
+export function standardDefaults(quote: string): string {
+  const as = (name: string) => `as ${quote}${name}${quote}`;
+  return `select table_schema ${as('schema')}, table_name ${as('table')}, column_name ${as('column')}, column_default as expression
+    from information_schema.columns where column_default is not null`;
+}
+
+export async function rowsOf<R>(client: Client, text: string, parameters?: readonly unknown[]): Promise<R[]> {
+  return (await client.query<R>(text, parameters)).rows;
+}

@@ -1,0 +1,104 @@
+import type { QueryCompiler } from 'kysely';
+import type { Environment } from '../config/environment.ts';
+import type { Catalog, Table } from './catalog.ts';
+import type { Sql } from './shared/sql.ts';
+
+/** What a dialect gives for running people's own SQL, beside moving rows. */
+export interface Toolkit {
+  connect(environment: Environment, options: { scripts: boolean; signal?: AbortSignal | undefined }): Promise<Client>;
+  /** The prefix of Kysely's classes for it. */
+  kysely: 'Postgres' | 'Mysql' | 'Mssql' | 'Sqlite';
+  compiler(): QueryCompiler;
+  /** How many connections can be of use at once. */
+  mostConnections?: number;
+  begin(settings: { isolationLevel?: string | undefined; accessMode?: string | undefined }): string[];
+  savepoint(action: 'set' | 'undo' | 'release', name: string): Sql | undefined;
+  /** The server's clock, in milliseconds since 1970. */
+  now: Sql;
+
+  /** The parts of a file that must be sent one by one, each with the line that it starts on. */
+  batches(script: string): Batch[];
+  /** Whether a script would misbehave inside a transaction. */
+  refusesTransaction?(script: string): boolean;
+  /** A string literal, and what may stand between the quotes of one. */
+  literal(text: string): string;
+  escape(text: string): string;
+  /** Where the environment's schema may not exist yet. */
+  createSchema?(name: string): Sql;
+
+  /** Everything in scope that can go without harm to what stays, in an order in which to try dropping it. */
+  objects(client: Client, scope: Scope): Promise<SchemaObject[]>;
+  details(client: Client): Promise<SchemaDetails>;
+  /** Statements that empty the tables and restart their counters. */
+  truncate(tables: readonly Table[]): Sql[];
+  /** Runs before those, and before dropping, outside the transaction. */
+  relaxKeys?: Sql;
+
+  routines?: Routines;
+  impersonation?: { begin(user: string): string; end: string };
+}
+
+/** A connection with the server's own settings, and the driver's own values. */
+export interface Client {
+  query<R = Record<string, unknown>>(text: string, parameters?: readonly unknown[]): Promise<QueryOutcome<R>>;
+  /** Any number of statements. A failure throws the driver's error, with `line` where that is known. */
+  script(text: string): Promise<void>;
+  readonly isBroken: boolean;
+  /** Nobody else can connect until it is closed. */
+  readonly isExclusive?: boolean;
+  close(): Promise<void>;
+}
+
+export interface QueryOutcome<R> {
+  rows: R[];
+  changes?: number | undefined;
+  insertId?: bigint | undefined;
+}
+
+export interface Batch {
+  text: string;
+  line: number;
+}
+
+export interface Scope {
+  catalog: Catalog;
+  /** Only the default schema is the environment's. */
+  oneSchema: boolean;
+  /** The tables to drop. All others stay. */
+  tables: readonly Table[];
+}
+
+export interface SchemaObject {
+  type: 'foreignKey' | 'view' | 'table' | 'function' | 'procedure' | 'type' | 'sequence' | 'schema' | 'other';
+  name: string;
+  /** Absent if it goes with something else. */
+  drop: Sql | undefined;
+}
+
+export interface OfTable {
+  schema: string;
+  table: string;
+}
+
+/** What the catalog leaves out, because no transfer needs it. */
+export interface SchemaDetails {
+  /** One for each column of each index, in order. */
+  indexes: (OfTable & { name: string; column: string; isUnique: unknown; isPrimary: unknown })[];
+  defaults: (OfTable & { column: string; expression: string })[];
+  actions: (OfTable & { name: string; onDelete: string; onUpdate: string })[];
+  triggers: number;
+  locks: number;
+  connections: number;
+}
+
+/** A list, or values by name. */
+export type Arguments = readonly unknown[] | Readonly<Record<string, unknown>>;
+
+export interface Routines {
+  procedure(name: string, values: Arguments): Sql;
+  scalar(name: string, values: Arguments, column: string): Sql;
+  table?(name: string, values: Arguments): Sql;
+  /** Where some calls can only be positional: which those are, and a query for the `name` of each parameter, in order. */
+  positional?: { kinds: readonly string[]; parameters(name: string): Sql };
+  takesTables?: boolean;
+}

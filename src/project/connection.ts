@@ -1,0 +1,66 @@
+import { sql } from 'kysely';
+import type { Sql } from '../dialects/shared/sql.ts';
+import { compileWith } from '../dialects/shared/sql.ts';
+import { lineAt } from '../dialects/shared/toolkit.ts';
+import type { Client, QueryOutcome, Toolkit } from '../dialects/toolkit.ts';
+import { messageOf } from '../support/errors.ts';
+
+/** A client, with the few things that the project's own statements need. */
+export class Connection {
+  readonly client: Client;
+  readonly #toolkit: Toolkit;
+
+  constructor(client: Client, toolkit: Toolkit) {
+    this.client = client;
+    this.#toolkit = toolkit;
+  }
+
+  text(statement: Sql): string {
+    return compileWith(this.#toolkit.compiler(), statement).sql;
+  }
+
+  run<R>(statement: Sql): Promise<QueryOutcome<R>> {
+    const { sql: text, parameters } = compileWith(this.#toolkit.compiler(), statement);
+    return this.client.query<R>(text, parameters);
+  }
+
+  /** The server's, which all processes share whatever their own clocks say. */
+  async now(): Promise<number> {
+    return Number((await this.run<{ ms: unknown }>(sql`select ${this.#toolkit.now} as ms`)).rows[0]?.ms);
+  }
+
+  async transaction<T>(work: () => Promise<T>): Promise<T> {
+    for (const statement of this.#toolkit.begin({})) await this.client.query(statement);
+    try {
+      const result = await work();
+      await this.client.query('commit');
+      return result;
+    } catch (error) {
+      await this.rollback();
+      throw error;
+    }
+  }
+
+  /** It does no harm where no transaction is open. */
+  async rollback(): Promise<void> {
+    await this.client.query('rollback').catch(() => undefined);
+  }
+
+  /** Runs a file's SQL. A failure says in which line, as nearly as the server tells. */
+  async script(text: string): Promise<void> {
+    const batches = this.#toolkit.batches(text);
+    for (const batch of batches) {
+      await this.client.script(batch.text).catch((error: unknown) => {
+        const { line } = error as { line?: unknown };
+        const start = batch.line + lineAt(batch.text, batch.text.search(/\S/)) - 1;
+        const place =
+          typeof line === 'number'
+            ? `line ${batch.line + line - 1}: `
+            : batches.length > 1
+              ? `from line ${start}: `
+              : '';
+        throw new Error(place + messageOf(error), { cause: error });
+      });
+    }
+  }
+}

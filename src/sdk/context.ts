@@ -1,0 +1,99 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import type { Kysely } from 'kysely';
+import { IN_MEMORY } from '../config/environment.ts';
+import { loadProject } from '../config/project.ts';
+import { resolveConfig } from '../project/config.ts';
+import { RequireTestError } from '../project/errors.ts';
+import { ProjectLock } from '../project/lock.ts';
+import { Site } from '../project/site.ts';
+import { messageOf } from '../support/errors.ts';
+import { serial } from '../support/serial.ts';
+import { ClientPool, kyselyOn } from './driver.ts';
+import { notConnected, opsOn } from './ops.ts';
+import { impersonatedScope, sessionOn } from './session.ts';
+import type { Context, CreateContextOptions } from './types.ts';
+
+/** Reads the configuration. It does not connect. */
+export async function createContext<DB = unknown, Procs = object, Funcs = object, Tvfs = object>(
+  options: CreateContextOptions = {},
+): Promise<Context<DB, Procs, Funcs, Tvfs>> {
+  const project = await loadProject({ cwd: resolve(options.projectRoot ?? '.'), variables: process.env });
+  const resolved = resolveConfig(project, options.config, options.stage);
+  const { config, environment } = resolved;
+  if (options.requireTest && !config.isTest) throw new RequireTestError(config.name);
+  const site = await Site.at(project, resolved, options);
+  const lock = new ProjectLock(site);
+  const { observer } = site;
+  const configName = config.name;
+
+  let open: { pool: ClientPool; database: Kysely<DB>; scratch: string | undefined } | undefined;
+  const opened = () => {
+    if (!open) throw notConnected();
+    return open;
+  };
+  const scopes = new Set<{ revert(): Promise<void> }>();
+  const inTurn = serial();
+  const isInMemory = environment.connection.database === IN_MEMORY;
+
+  const connect = async () => {
+    if (open) return;
+    // Several connections must see the database, so it is a file that lasts until disconnect.
+    const scratch = isInMemory ? mkdtempSync(join(tmpdir(), 'rowferry-')) : undefined;
+    if (scratch) environment.connection.database = join(scratch, 'memory.sqlite');
+    const pool = new ClientPool(site);
+    try {
+      await pool.release(await pool.acquire());
+    } catch (error) {
+      await pool.destroy();
+      observer.emit('connection:error', { configName, error: messageOf(error) });
+      throw error;
+    }
+    open = { pool, database: kyselyOn(site.toolkit, pool), scratch };
+    observer.emit('connection:open', { configName, dialect: config.connection.dialect });
+  };
+
+  const disconnect = async () => {
+    if (!open) return;
+    const { pool, scratch } = open;
+    await lock.releaseAll();
+    await Promise.all([...scopes].map((scope) => scope.revert()));
+    open = undefined;
+    await pool.destroy();
+    if (scratch) rmSync(scratch, { recursive: true, force: true });
+    site.forgetTables();
+    observer.emit('connection:close', { configName });
+  };
+
+  const impersonate = async (user: string, work?: (scope: unknown) => Promise<unknown>) => {
+    const scope = await impersonatedScope<DB>(site, opened().pool, user);
+    scopes.add(scope);
+    if (!work) return scope;
+    try {
+      return await work(scope);
+    } finally {
+      scopes.delete(scope);
+      await scope.revert();
+    }
+  };
+
+  const ops = opsOn(site, lock, () => open !== undefined);
+  const lifecycle = {
+    dialect: config.connection.dialect,
+    ops,
+    noorm: ops,
+    connect: () => inTurn(connect),
+    disconnect: () => inTurn(disconnect),
+    impersonate,
+  };
+  const context = Object.assign(
+    sessionOn(site, () => opened().database),
+    lifecycle,
+  );
+  // The declarations of the routines exist only in the caller's types.
+  return Object.defineProperty(context, 'connected', {
+    get: () => open !== undefined,
+    enumerable: true,
+  }) as unknown as Context<DB, Procs, Funcs, Tvfs>;
+}

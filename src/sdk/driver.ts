@@ -1,0 +1,117 @@
+import * as kysely from 'kysely';
+import tarn from 'tarn';
+import { compileWith } from '../dialects/shared/sql.ts';
+import type { Client, Toolkit } from '../dialects/toolkit.ts';
+import type { Site } from '../project/site.ts';
+
+// This folder's Kysely is the user's own copy, so that their `sql` tag and their types work with what we hand out.
+
+const PARTS = {
+  Postgres: [kysely.PostgresAdapter, kysely.PostgresQueryCompiler, kysely.PostgresIntrospector],
+  Mysql: [kysely.MysqlAdapter, kysely.MysqlQueryCompiler, kysely.MysqlIntrospector],
+  Mssql: [kysely.MssqlAdapter, kysely.MssqlQueryCompiler, kysely.MssqlIntrospector],
+  Sqlite: [kysely.SqliteAdapter, kysely.SqliteQueryCompiler, kysely.SqliteIntrospector],
+} as const;
+
+/** Where Kysely's connections come from. */
+export interface Clients {
+  acquire(): Promise<Client>;
+  release(client: Client): Promise<void>;
+}
+
+export class ClientPool implements Clients {
+  readonly #pool: tarn.Pool<Client>;
+  readonly #closed = new WeakSet<Client>();
+  readonly #lent = new Set<Client>();
+
+  constructor({ toolkit, environment, config }: Site) {
+    const { min = 0, max: wanted = 10 } = config.connection.pool ?? {};
+    const max = Math.min(wanted, toolkit.mostConnections ?? wanted);
+    this.#pool = new tarn.Pool({
+      create: () => toolkit.connect(environment, { scripts: false }),
+      validate: (client) => !this.#closed.has(client) && !client.isBroken,
+      destroy: (client) => this.#close(client),
+      min: Math.min(min, max),
+      max,
+      propagateCreateError: true,
+      acquireTimeoutMillis: 600_000,
+      createTimeoutMillis: 600_000,
+    });
+  }
+
+  async acquire(): Promise<Client> {
+    const client = await this.#pool.acquire().promise;
+    this.#lent.add(client);
+    return client;
+  }
+
+  /** With `discard`, nobody gets this connection again. */
+  async release(client: Client, discard = false): Promise<void> {
+    if (!this.#lent.delete(client)) return;
+    if (discard || client.isExclusive) await this.#close(client);
+    this.#pool.release(client);
+  }
+
+  /** Waits for the queries that are under way. */
+  async destroy(): Promise<void> {
+    await this.#pool.destroy();
+  }
+
+  async #close(client: Client): Promise<void> {
+    if (this.#closed.has(client)) return;
+    this.#closed.add(client);
+    await client.close();
+  }
+}
+
+export function kyselyOn<DB>(toolkit: Toolkit, clients: Clients): kysely.Kysely<DB> {
+  const [Adapter, QueryCompiler, Introspector] = PARTS[toolkit.kysely];
+  return new kysely.Kysely<DB>({
+    dialect: {
+      createDriver: () => driverOn(toolkit, clients),
+      createAdapter: () => new Adapter(),
+      createQueryCompiler: () => new QueryCompiler(),
+      createIntrospector: (database) => new Introspector(database),
+    },
+  });
+}
+
+class DriverConnection implements kysely.DatabaseConnection {
+  readonly client: Client;
+
+  constructor(client: Client) {
+    this.client = client;
+  }
+
+  async executeQuery<R>({ sql, parameters }: kysely.CompiledQuery): Promise<kysely.QueryResult<R>> {
+    const { rows, changes, insertId } = await this.client.query<R>(sql, parameters);
+    return { rows, insertId, numAffectedRows: changes === undefined ? undefined : BigInt(changes) };
+  }
+
+  async *streamQuery<R>(query: kysely.CompiledQuery): AsyncIterableIterator<kysely.QueryResult<R>> {
+    yield this.executeQuery<R>(query);
+  }
+}
+
+function driverOn(toolkit: Toolkit, clients: Clients): kysely.Driver {
+  const send = async (connection: kysely.DatabaseConnection, ...statements: string[]) => {
+    for (const statement of statements) await (connection as DriverConnection).client.query(statement);
+  };
+  const savepoint = (action: 'set' | 'undo' | 'release') => (connection: kysely.DatabaseConnection, name: string) => {
+    const statement = toolkit.savepoint(action, name);
+    return send(connection, ...(statement ? [compileWith(toolkit.compiler(), statement).sql] : []));
+  };
+  return {
+    async init() {},
+    acquireConnection: async () => new DriverConnection(await clients.acquire()),
+    releaseConnection: (connection) => clients.release((connection as DriverConnection).client),
+    beginTransaction: (connection, settings) => send(connection, ...toolkit.begin(settings)),
+    commitTransaction: (connection) => send(connection, 'commit'),
+    // Some errors end the transaction by themselves, and the caller must hear of those, not of this.
+    rollbackTransaction: (connection) => send(connection, 'rollback').catch(() => undefined),
+    savepoint: savepoint('set'),
+    rollbackToSavepoint: savepoint('undo'),
+    releaseSavepoint: savepoint('release'),
+    async destroy() {},
+  };
+}

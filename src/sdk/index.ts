@@ -1,0 +1,10 @@
+export type * from '../engine/result.ts';
+export * from '../project/errors.ts';
+export type { NoormEventNames, NoormEvents, Observer } from '../project/events.ts';
+export type * from '../project/types.ts';
+export { ConfigError, ForbiddenError, RefusedError, RequestError } from '../support/errors.ts';
+export { type TvpValue, tvp } from '../support/tvp.ts';
+export { createContext } from './context.ts';
+export type * from './job-types.ts';
+export * from './standalone.ts';
+export type * from './types.ts';

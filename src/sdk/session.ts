@@ -1,0 +1,112 @@
+import { CompiledQuery, type Kysely, type Transaction } from 'kysely';
+import type { Sql } from '../dialects/shared/sql.ts';
+import { compileWith } from '../dialects/shared/sql.ts';
+import type { Arguments, Client } from '../dialects/toolkit.ts';
+import { ImpersonationError } from '../project/errors.ts';
+import type { Site } from '../project/site.ts';
+import { RequestError } from '../support/errors.ts';
+import { serial } from '../support/serial.ts';
+import { isTvp } from '../support/tvp.ts';
+import type { ClientPool } from './driver.ts';
+import { kyselyOn } from './driver.ts';
+
+type Kind = 'procedure' | 'scalar' | 'table';
+
+const DIALECT_NAMES = { postgres: 'PostgreSQL', mysql: 'MySQL', mssql: 'MSSQL', sqlite: 'SQLite' };
+const KIND_NAMES = {
+  procedure: 'stored procedures',
+  scalar: 'database function calls',
+  table: 'table-valued functions',
+};
+
+/** What a context and an impersonated scope have in common. The types of arguments are the interface's business. */
+export function sessionOn<DB>(site: Site, database: () => Kysely<DB>) {
+  const { toolkit, config } = site;
+  const rowsOf = async <R>(statement: Sql) => {
+    const { sql: text, parameters } = compileWith(toolkit.compiler(), statement);
+    return (await database().executeQuery<R>(CompiledQuery.raw(text, [...parameters]))).rows;
+  };
+
+  /** Where names cannot be given, they still decide the order, if the server knows them all. */
+  const ordered = async (kind: Kind, name: string, values: Arguments): Promise<Arguments> => {
+    const { positional } = toolkit.routines ?? {};
+    const names = Array.isArray(values) ? [] : Object.keys(values);
+    if (names.length < 2 || !positional?.kinds.includes(kind)) return values;
+    const declared = await rowsOf<{ name: string }>(positional.parameters(name)).catch(() => []);
+    const position = (key: string) =>
+      declared.findIndex((parameter) => parameter.name.toLowerCase() === key.toLowerCase());
+    if (names.some((key) => position(key) === -1)) return values;
+    return Object.fromEntries(Object.entries(values).sort(([a], [b]) => position(a) - position(b)));
+  };
+
+  const call = async (kind: Kind, name: string, values: Arguments = [], column = '') => {
+    const { routines } = toolkit;
+    if (Object.values(values).some(isTvp) && !routines?.takesTables)
+      throw new RequestError('Table-valued parameters (TVP) are only supported on MSSQL.');
+    const build = routines?.[kind];
+    if (!build)
+      throw new RequestError(`${DIALECT_NAMES[config.connection.dialect]} does not support ${KIND_NAMES[kind]}.`);
+    return rowsOf(build(name, await ordered(kind, name, values), column));
+  };
+
+  return {
+    get kysely() {
+      return database();
+    },
+    transaction: async <T>(work: (transaction: Transaction<DB>) => Promise<T>) =>
+      database().transaction().execute(work),
+    proc: (name: string, values?: Arguments) => call('procedure', name, values),
+    tvf: (name: string, values?: Arguments) => call('table', name, values),
+    async func(name: string, ...rest: [string] | [Arguments | undefined, string]) {
+      const [values, column] = rest.length === 1 ? [[], rest[0]] : rest;
+      if (typeof column !== 'string' || !column)
+        throw new RequestError('func needs the name of a column as its last argument.');
+      return (await call('scalar', name, values, column))[0];
+    },
+  };
+}
+
+/** Pins a connection, and switches its user. One that cannot be switched back is never used again. */
+export async function impersonatedScope<DB>(site: Site, pool: ClientPool, user: string) {
+  const { impersonation } = site.toolkit;
+  if (!impersonation)
+    throw new ImpersonationError(`${DIALECT_NAMES[site.config.connection.dialect]} does not support impersonation.`);
+  // PostgreSQL takes the name "none" for the login's own role.
+  if (!/^[\w@.\\-]+$/.test(user) || user.toLowerCase() === 'none')
+    throw new ImpersonationError('The name of a user may hold only letters, digits and _ @ . - \\');
+  const client = await pool.acquire();
+  await client.query(impersonation.begin(user)).catch(async (error: unknown) => {
+    await pool.release(client, true);
+    throw error;
+  });
+
+  let isOpen = true;
+  // The connection serves one query or transaction at a time.
+  const inTurn = serial();
+  let giveBack = () => {};
+  const acquire = () =>
+    new Promise<Client>((resolve, reject) => {
+      void inTurn(async () => {
+        if (!isOpen) return reject(new ImpersonationError('This scope has been reverted.'));
+        await new Promise<void>((done) => {
+          giveBack = done;
+          resolve(client);
+        });
+      });
+    });
+  const database = kyselyOn<DB>(site.toolkit, { acquire, release: async () => giveBack() });
+  const revert = () =>
+    inTurn(async () => {
+      if (!isOpen) return;
+      isOpen = false;
+      const failed = await client.query(impersonation.end).then(
+        () => false,
+        () => true,
+      );
+      await pool.release(client, failed);
+    });
+  return Object.assign(
+    sessionOn(site, () => database),
+    { revert },
+  );
+}

@@ -1,0 +1,43 @@
+import { resolve } from 'node:path';
+import { loadProject, loadVariables } from '../config/project.ts';
+import { parseRequest } from '../engine/request.ts';
+import type { JobEvent, JobResult } from '../engine/result.ts';
+import { runJob } from '../engine/run-job.ts';
+import { loadKeyPair, newKeyPair, saveKeyPair } from '../project/identity.ts';
+import type { KeyPair } from '../project/types.ts';
+
+export interface RunJobOptions {
+  /** Where to look for rowferry.yml, and where paths start. By default, the working folder. */
+  projectRoot?: string;
+  signal?: AbortSignal;
+  onEvent?: (event: JobEvent) => void;
+}
+
+/** Runs a request as the HTTP function takes it, with the rights of the CLI and no context. It throws only while nothing is written. */
+export async function run(
+  request: { job: string } & Record<string, unknown>,
+  { projectRoot = '.', ...options }: RunJobOptions = {},
+): Promise<JobResult> {
+  const project = await loadProject({ cwd: resolve(projectRoot), variables: process.env });
+  return runJob(parseRequest(request), { ...options, project, mayUnmask: true });
+}
+
+/** Makes a key pair for vaults. With `save` it goes into `~/.rowferry`, where later contexts and the CLI find it. */
+export function createIdentity({
+  name,
+  email,
+  save = false,
+}: {
+  name: string;
+  email: string;
+  save?: boolean;
+}): KeyPair {
+  const keyPair = newKeyPair(name, email);
+  if (save) saveKeyPair(keyPair, process.env);
+  return keyPair;
+}
+
+/** The key pair in the variables, or in the home folder. */
+export async function loadIdentity(): Promise<KeyPair | undefined> {
+  return loadKeyPair(await loadVariables(process.env, '.', '.'));
+}
