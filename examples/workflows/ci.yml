@@ -1,4 +1,5 @@
-# Tests against real records in a service database. Replace OWNER with the owner of your copy of rowferry.
+# Builds, migrates and seeds a service database, and tests against it.
+# Replace OWNER with the owner of your copy of rowferry.
 name: Test
 
 on:
@@ -22,7 +23,14 @@ jobs:
       DEV_DATABASE_URL: postgres://postgres:throwaway@127.0.0.1:5432/postgres
     steps:
       - uses: actions/checkout@v5
-      - run: psql "$DEV_DATABASE_URL" -v ON_ERROR_STOP=1 -f schema.sql
+      - uses: OWNER/rowferry@v0
+        with:
+          job: build
+          target: dev
+      - uses: OWNER/rowferry@v0
+        with:
+          job: migrate
+          target: dev
       - uses: OWNER/rowferry@v0
         with:
           job: transfer

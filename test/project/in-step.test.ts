@@ -5,7 +5,9 @@ import { expect, test } from 'vitest';
 import { ROOT } from '../../sandbox/process.ts';
 import { buildProgram } from '../../src/cli/program.ts';
 import { JOB_SCHEMAS } from '../../src/engine/request.ts';
+import * as sdk from '../../src/sdk/index.ts';
 import { kebabCase } from '../../src/support/names.ts';
+import { sdkProject } from '../support/sdk.ts';
 import { ACTION } from '../support/surfaces.ts';
 import { scratchFolder } from '../support/world.ts';
 
@@ -42,7 +44,7 @@ test.each([
   expect(['job', ...withoutFlag, ...flags].sort()).toEqual(
     [...new Set([job].flat().flatMap(fieldsOf))].map(kebabCase).sort(),
   );
-  const manual = readFileSync(join(ROOT, 'docs', 'cli.md'), 'utf8');
+  const manual = manualPage('cli.md');
   expect(options.map(({ long }) => long).filter((flag) => !manual.includes(`\`${flag}`))).toEqual([]);
 });
 
@@ -62,4 +64,39 @@ test("GitHub's own parser accepts action.yml and the workflows", async () => {
   for (const folder of ['.github/workflows', 'examples/workflows']) {
     for (const name of readdirSync(join(ROOT, folder))) expect(errors(parseWorkflow, join(folder, name))).toEqual([]);
   }
+});
+
+const manualPage = (name) => readFileSync(join(ROOT, 'docs', name), 'utf8');
+
+test("the manual names each of the schema's commands, with its flags", () => {
+  const groups = buildProgram({ use() {} }).commands.filter((group) => /^(run|changes|lock|vault)$/.test(group.name()));
+  const words = groups.flatMap((group) =>
+    group.commands.flatMap((command) => [
+      `rowferry ${group.name()} ${command.name()}`,
+      ...command.options.map(({ long }) => long),
+    ]),
+  );
+  expect(words).toContain('rowferry changes ff');
+  expect(words.filter((word) => !(manualPage('schema.md') + manualPage('cli.md')).includes(word))).toEqual([]);
+});
+
+test("the SDK's manual names each operation and each export", async () => {
+  const { context } = sdkProject({ environments: { dev: { url: 'sqlite:dev.sqlite' } } });
+  const { config, settings, identity, observer, ...operations } = (await context()).ops;
+  const names = Object.entries(operations).flatMap(([group, members]) =>
+    typeof members === 'function' ? `\`${group}(` : Object.keys(members).map((name) => `\`${group}.${name}(`),
+  );
+  expect(names).toContain('`vault.getAll(');
+  expect([...names, ...Object.keys(sdk)].filter((name) => !manualPage('sdk.md').includes(name))).toEqual([]);
+});
+
+test("the SDK's options for records are the fields of the request", () => {
+  const declarations = readFileSync(join(ROOT, 'src', 'sdk', 'job-types.ts'), 'utf8');
+  const declared = /interface RecordsOptions[^}]*/.exec(declarations)[0].match(/\w+(?=\?:)/g);
+  const fromContext = ['job', 'source', 'target', 'allowProtected', 'pullRequest', 'noMask'];
+  expect([...declared, ...fromContext].sort()).toEqual(
+    fieldsOf('transfer')
+      .filter((field) => !['export', 'compress', 'passphrase'].includes(field))
+      .sort(),
+  );
 });
