@@ -24,6 +24,8 @@ inputs:
     description: The environment or connection URL to write.
   pull-request:
     description: The value of PR_NUMBER in the configuration. By default, the number of the event's pull request.
+  retries:
+    description: How often to go on after a lost connection or a deadlock. Default 4.
   shard:
     description: Do one part of the job, written as I/N.
   entity:

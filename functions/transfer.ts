@@ -4,7 +4,7 @@ import type { Project } from '../src/config/project.ts';
 import type { JobOptions } from '../src/engine/context.ts';
 import type { JobRequest } from '../src/engine/request.ts';
 import { parseRequest } from '../src/engine/request.ts';
-import { prepareJob, runJob } from '../src/engine/run-job.ts';
+import { checkJob, runJob } from '../src/engine/run-job.ts';
 import { NDJSON } from '../src/report/wire.ts';
 import { RequestError } from '../src/support/errors.ts';
 import { authorize } from './authorize.ts';
@@ -42,7 +42,7 @@ async function runNow(job: JobRequest, project: Project, request: Request, respo
 }
 
 async function queueJob(job: JobRequest, project: Project, request: Request, response: Response): Promise<void> {
-  prepareJob(job, { project, remote: true });
+  checkJob(job, { project, remote: true });
   if ('noIdentity' in job && job.noIdentity)
     throw new RequestError(
       '"noIdentity" does not go with "async": a task that ran twice would add its rows twice.',

@@ -123,8 +123,8 @@ class Slice {
       if (result?.success) return result;
 
       if (this.#lost.signal.aborted) throw new PostponedError('Another worker has taken over.');
-      const isPassing = ended.error instanceof DatabaseError && ended.error.fault.kind === 'connection';
-      if (isPassing && attempts < MOST_ATTEMPTS)
+      const isUnreachable = ended.error instanceof DatabaseError && ended.error.fault.kind === 'connection';
+      if (isUnreachable && attempts < MOST_ATTEMPTS)
         throw new PostponedError(`${messageOf(ended.error)} It will be tried again.`);
       if (this.#deadline.aborted) {
         const gotOn = (ended.result && hasWritten(ended.result)) || this.#news.progress?.type === 'waiting';

@@ -5,7 +5,7 @@ import {
   repeatable,
   withCopyingFlags,
   withExportFlags,
-  withPullRequestFlag,
+  withJobFlags,
   withWritingFlags,
 } from './flags.ts';
 import type { Handlers } from './program.ts';
@@ -49,9 +49,9 @@ Examples:
     .description('delete the rows and files that labelled runs created')
     .option('-t, --target <environment>', 'environment or URL to delete from (required)')
     .option('--label <name>', 'the label of those runs (required)');
-  withWritingFlags(undo).action((_, command: Command) => run({ job: 'undo', ...givenFields(command) }));
+  withJobFlags(withWritingFlags(undo)).action((_, command: Command) => run({ job: 'undo', ...givenFields(command) }));
 
-  withPullRequestFlag(data.command('labels'))
+  withJobFlags(data.command('labels'))
     .description('list the labels that a database has')
     .option('-t, --target <environment>', 'environment or URL to read (required)')
     .action((_, command: Command) => run({ job: 'labels', ...givenFields(command) }));

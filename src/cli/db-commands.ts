@@ -6,7 +6,7 @@ import {
   repeatable,
   withCopyingFlags,
   withExportFlags,
-  withPullRequestFlag,
+  withJobFlags,
   withSourceFlags,
 } from './flags.ts';
 import type { Handlers } from './program.ts';
@@ -41,7 +41,7 @@ Examples:
       run({ ...transferFields(givenFields(command)), source }),
     );
 
-  withSourceFlags(withPullRequestFlag(withSides(db.command('verify'), 'compare with')))
+  withSourceFlags(withJobFlags(withSides(db.command('verify'), 'compare with')))
     .description('compare tables by content, after masks, and exit 1 if they differ')
     .action((source: string | undefined, _, command: Command) =>
       run({ job: 'verify', source, ...givenFields(command) }),

@@ -6,14 +6,24 @@ export const repeatable = (value: string, earlier: string[] = []) => [...earlier
 /** What is not a number stays text, for the request schema to name. */
 export const number = (value: string) => (/^-?[\d.]+$/.test(value) ? Number(value) : value);
 
+export function withJobFlags(command: Command): Command {
+  return withPullRequestFlag(command).option(
+    '--retries <count>',
+    'how often to go on after a lost connection or a deadlock (default: 4)',
+    number,
+  );
+}
+
 export function withWritingFlags(command: Command): Command {
-  return withPullRequestFlag(command)
+  return command
     .option('--dry-run', 'show the plan and write nothing')
     .option('--allow-protected', 'write to a protected environment');
 }
 
 export function withCopyingFlags(command: Command): Command {
-  return withWritingFlags(withSourceFlags(command).option('--verify', 'read back what was written, and compare it'));
+  return withJobFlags(
+    withWritingFlags(withSourceFlags(command).option('--verify', 'read back what was written, and compare it')),
+  );
 }
 
 export function withSourceFlags(command: Command): Command {

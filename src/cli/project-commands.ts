@@ -17,7 +17,7 @@ export function addProjectCommands(program: Command, handle: ProjectHandler): vo
       .description(description)
       .option('-t, --target <environment>', 'environment or URL (default: the active environment)')
       .action(() => handle(`${parent.name()} ${command.name()}`, command.processedArgs.flat(), givenFields(command)));
-    return writes ? withWritingFlags(command) : withPullRequestFlag(command);
+    return withPullRequestFlag(writes ? withWritingFlags(command) : command);
   };
 
   add(

@@ -59,7 +59,8 @@ export async function runCommand(
     askPassphrase: process.stdin.isTTY
       ? async (isNew) => (await import('./prompts.ts')).askPassphrase(isNew)
       : undefined,
-    onEvent: (event) => (quiet && event.type !== 'waiting' ? undefined : narrator.onEvent(event)),
+    onEvent: (event) =>
+      quiet && event.type !== 'waiting' && event.type !== 'retry' ? undefined : narrator.onEvent(event),
     confirm: yes
       ? undefined
       : () => (ask ?? confirm)(`Write to ${printable(narrator.plan?.result.target ?? '')}?`, signal),

@@ -8,7 +8,7 @@ import { listGrid } from '../report/grid.ts';
 import { planGrids } from '../report/job.ts';
 import { labelsAccount } from '../report/labels.ts';
 import { markdownGrid, markdownList, markdownText } from '../report/markdown.ts';
-import { describer } from '../report/progress.ts';
+import { describer, pauseNotice } from '../report/progress.ts';
 import { openFlags } from './command.ts';
 
 export const MOST_ROWS = 100;
@@ -49,8 +49,7 @@ export function progressBlocks(): (event: JobEvent) => string[] {
   let plan: string[] = [];
   return (event) => {
     if (event.type === 'plan') plan = planGrids(event.plan).map((grid) => markdownGrid(grid, MOST_ROWS));
-    if (event.type === 'waiting')
-      return [markdownText(`Waiting for another run that is writing to ${event.target}...`), ...plan];
+    if (event.type === 'waiting' || event.type === 'retry') return [markdownText(pauseNotice(event)), ...plan];
     const task = event.type === 'plan' ? undefined : describe(event);
     return [markdownText(task ? `${task.label} ${task.figures}` : 'Running...'), ...plan];
   };

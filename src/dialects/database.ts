@@ -209,8 +209,8 @@ export interface Ordering {
 export const MAX_ROW_BYTES = 128 * 1024 * 1024;
 
 export interface DatabaseFault {
-  /** `duplicate`: a unique key is taken. `input`: a value or comparison does not suit a column. */
-  kind: 'duplicate' | 'input' | 'connection' | 'other';
+  /** `duplicate`: a unique key is taken. `input`: a value or comparison does not suit a column. `contention`: a deadlock, or the like. */
+  kind: 'duplicate' | 'input' | 'connection' | 'contention' | 'other';
   /** Which of a load's rows was refused, from 0. */
   row?: number | undefined;
   column?: string | undefined;

@@ -1,19 +1,17 @@
 // A job that was stopped and started again, told as one run.
 
 import { sum, unique } from '../support/collections.ts';
-import type { JobResult, RecordsResult, TablesResult } from './result.ts';
+import type { JobResult, RecordsResult, TablesResult, UndoResult } from './result.ts';
 
 const isLoad = (result: JobResult): result is TablesResult => 'sameServer' in result && !result.dryRun;
+
+const isUndo = (result: JobResult): result is UndoResult => 'mode' in result && result.mode === 'undo';
 
 export function hasWritten(result: JobResult): boolean {
   if ('entities' in result)
     return result.files.copied + sum(result.entities, ({ created, updated }) => created + updated) > 0;
   if (isLoad(result)) return result.totalRows > 0;
-  return (
-    'mode' in result &&
-    result.mode === 'undo' &&
-    result.files.deleted + sum(result.tables, ({ deleted }) => deleted) > 0
-  );
+  return isUndo(result) && result.files.deleted + sum(result.tables, ({ deleted }) => deleted) > 0;
 }
 
 /** The later run saw what the earlier one wrote as already there. */
@@ -23,13 +21,16 @@ export function combinedResult(earlier: JobResult | undefined, later: JobResult)
     return { ...later, ...common(earlier, later), ...combinedRecords(earlier, later) };
   if (isLoad(earlier) && isLoad(later))
     return { ...later, ...common(earlier, later), ...combinedTables(earlier, later) };
+  if (isUndo(earlier) && isUndo(later)) return { ...later, tables: earlier.tables };
   return later;
 }
 
 function common(earlier: RecordsResult | TablesResult, later: RecordsResult | TablesResult) {
-  const unverified = later.verification
-    ? ['The job was interrupted, and only what it wrote after that was verified. Run db verify.']
-    : [];
+  // Tables that were left alone have been compared, in order to know that.
+  const unverified =
+    'entities' in later && later.verification
+      ? ['The job was interrupted, and only what it wrote after that was verified. Run db verify.']
+      : [];
   return {
     durationMs: earlier.durationMs + later.durationMs,
     status: later.success ? later.status : ('partial' as const),
@@ -64,7 +65,8 @@ function combinedRecords(earlier: RecordsResult, later: RecordsResult): Pick<Rec
 function combinedTables(earlier: TablesResult, later: TablesResult): Pick<TablesResult, 'tables' | 'totalRows'> {
   const tables = later.tables.map((now) => {
     const before = earlier.tables.find(({ table, status }) => table === now.table && status === 'success');
-    return before && now.rowsTransferred === 0 ? before : now;
+    if (!before || (now.rowsTransferred > 0 && now.rowsSkipped < before.rowsTransferred)) return now;
+    return { ...before, rowsTransferred: before.rowsTransferred + now.rowsTransferred };
   });
   return { tables, totalRows: sum(tables, ({ rowsTransferred }) => rowsTransferred) };
 }

@@ -2,6 +2,7 @@ import type { Environment } from '../config/environment.ts';
 import type { Masking } from '../config/masking.ts';
 import type { Project } from '../config/project.ts';
 import type { TableSource } from '../dialects/database.ts';
+import type { RootChoice } from './records/roots.ts';
 import type { JobRequest } from './request.ts';
 import type { JobEvent, JobResult, PlanView } from './result.ts';
 
@@ -20,16 +21,28 @@ export interface JobOptions {
   askPassphrase?: (isNew: boolean) => Promise<string>;
 }
 
-interface Warned extends JobOptions {
-  /** Raised before planning began. */
-  warnings: readonly string[];
+/** What outlasts an attempt at a job. */
+export interface Carryover {
+  /** The errors that the attempt has put into its result, in place of throwing them. */
+  failures: unknown[];
+  /** The source's tables whose load has been committed, or may have been. */
+  committed: Set<string>;
+  roots: RootChoice | undefined;
 }
 
-export interface TargetContext extends Warned {
+export const newCarryover = (): Carryover => ({ failures: [], committed: new Set(), roots: undefined });
+
+export interface AttemptContext extends JobOptions {
+  /** Raised before planning began. */
+  warnings: readonly string[];
+  carryover: Carryover;
+}
+
+export interface TargetContext extends AttemptContext {
   target: Environment;
 }
 
-export interface SourceContext extends Warned {
+export interface SourceContext extends AttemptContext {
   source: Environment;
   /** Absent if the source has no masks, or if `unmasked` says that the caller has switched them off. */
   masking: Masking | undefined;

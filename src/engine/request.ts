@@ -12,7 +12,7 @@ const text = z.string().min(1);
 const flag = z.boolean().optional();
 
 /** The number fills `${PR_NUMBER}` in the configuration. */
-const everyJob = { target: text, pullRequest: z.int().min(1).optional() };
+const everyJob = { target: text, pullRequest: z.int().min(1).optional(), retries: z.int().min(0).max(20).optional() };
 const shard = text.refine((value) => parseShard(value), 'must be written as I/N, such as 1/4, with I from 1 to N');
 const sides = { ...everyJob, source: text, noMask: flag, shard: shard.optional() };
 const writing = { dryRun: flag, allowProtected: flag };

@@ -245,6 +245,8 @@ export type JobEvent =
   | { type: 'plan'; plan: PlanView }
   /** Another run is writing to the target, and this one waits for its turn. */
   | { type: 'waiting'; target: string }
+  /** An attempt has met a passing fault, and the next starts after the delay. */
+  | { type: 'retry'; attempt: number; delayMs: number; error: string }
   | { type: 'progress'; stage: 'records' | 'files'; done: number; total: number }
   /** `total` may be an estimate. The event that has a `status` says that the table is done with. */
   | { type: 'table'; table: string; rows: number; total: number; status?: TableResult['status'] };

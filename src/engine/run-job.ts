@@ -2,19 +2,26 @@ import { isSameFile, protectedAs, resolveEnvironment } from '../config/environme
 import { maskedAlias, maskedAs, maskingOf } from '../config/masking.ts';
 import { forPullRequest } from '../config/project.ts';
 import { ForbiddenError, RefusedError } from '../support/errors.ts';
-import type { JobOptions, SourceContext, TargetContext } from './context.ts';
+import type { AttemptContext, JobOptions, SourceContext, TargetContext } from './context.ts';
+import { newCarryover } from './context.ts';
 import { checkRemoteRequest } from './remote-policy.ts';
 import type { ExportRequest, JobRequest, SliceRequest, VerifyRequest } from './request.ts';
 import { isExport } from './request.ts';
 import type { JobResult } from './result.ts';
+import { withRetries } from './retry.ts';
 
 /** Throws only while nothing has been written. After that, a failure comes back as a result. */
 export async function runJob(request: JobRequest, options: JobOptions): Promise<JobResult> {
-  return prepareJob(request, options)();
+  return withRetries(request, options, (attempt) => prepareJob(request, { ...options, ...attempt })());
 }
 
-/** Makes the checks that need no connection, and returns what runs the job. Each job's code loads only then. */
-export function prepareJob(request: JobRequest, given: JobOptions): () => Promise<JobResult> {
+/** Makes the checks that need no connection. */
+export function checkJob(request: JobRequest, options: JobOptions): void {
+  prepareJob(request, { ...options, carryover: newCarryover() });
+}
+
+/** Returns what runs the job. Each job's code loads only then. */
+function prepareJob(request: JobRequest, given: Omit<AttemptContext, 'warnings'>): () => Promise<JobResult> {
   const options = { ...given, project: forPullRequest(given.project, request.pullRequest), warnings: [] };
   if (options.remote) checkRemoteRequest(request, options.project);
   if ('noMask' in request && request.noMask && !options.mayUnmask)
@@ -40,7 +47,10 @@ export function prepareJob(request: JobRequest, given: JobOptions): () => Promis
   return async () => (await import('./records/job.ts')).runRecordsJob(request, context);
 }
 
-function withTarget(options: JobOptions, request: Exclude<JobRequest, ExportRequest | SliceRequest>): TargetContext {
+function withTarget(
+  options: AttemptContext,
+  request: Exclude<JobRequest, ExportRequest | SliceRequest>,
+): TargetContext {
   const target = resolveEnvironment(options.project, request.target, 'target');
   const onlyReads = request.job === 'verify' || request.job === 'labels';
   const guarded = onlyReads || request.allowProtected ? undefined : protectedAs(options.project, target);
@@ -51,7 +61,7 @@ function withTarget(options: JobOptions, request: Exclude<JobRequest, ExportRequ
   return { ...options, target, warnings: [message] };
 }
 
-function withSource<C extends Pick<SourceContext, 'project' | 'warnings'>>(
+function withSource<C extends AttemptContext>(
   context: C,
   request: Pick<VerifyRequest, 'source' | 'noMask'>,
 ): C & SourceContext {

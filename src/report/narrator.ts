@@ -3,6 +3,7 @@ import type { JobEvent, JobResult, PlanView } from '../engine/result.ts';
 import { accountOf, listGrids, planGrids } from './job.ts';
 import { printable } from './printable.ts';
 import type { ProgressView } from './progress.ts';
+import { pauseNotice } from './progress.ts';
 import { paragraph, terminalGrid } from './terminal.ts';
 
 export interface Outlets {
@@ -29,8 +30,7 @@ export class Narrator {
 
   readonly onEvent = (event: JobEvent): void => {
     if (event.type === 'progress' || event.type === 'table') this.#outlets.progress.update(event);
-    else if (event.type === 'waiting')
-      this.#outlets.status(printable(`Waiting for another run that is writing to ${event.target}...`));
+    else if (event.type !== 'plan') this.#outlets.status(printable(pauseNotice(event)));
     else {
       this.plan = event.plan;
       for (const grid of [...planGrids(event.plan), ...listGrids(event.plan.result)])

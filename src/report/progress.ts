@@ -1,6 +1,6 @@
 import type {} from '../engine/context.ts';
 import type { JobEvent } from '../engine/result.ts';
-import { counted } from '../support/names.ts';
+import { counted, seconds } from '../support/names.ts';
 import { printable } from './printable.ts';
 
 export type ProgressEvent = Extract<JobEvent, { type: 'progress' | 'table' }>;
@@ -109,4 +109,9 @@ export function progressBars(terminal: NodeJS.WriteStream, now = clock): Progres
     linesToRedraw = 0;
   };
   return { update, end };
+}
+
+export function pauseNotice(event: Extract<JobEvent, { type: 'waiting' | 'retry' }>): string {
+  if (event.type === 'waiting') return `Waiting for another run that is writing to ${event.target}...`;
+  return `${event.error.replace(/\.?$/, '.')} Trying again in ${seconds(event.delayMs)}...`;
 }

@@ -13,8 +13,10 @@ import type { Config, Dialect } from '../project/types.ts';
 /** A result, or what went wrong before there was one. */
 export type Tuple<T> = [T, null] | [null, Error];
 
-interface Abortable {
+interface EveryJob {
   signal?: AbortSignal;
+  /** How often to go on after a lost connection or a deadlock. Default 4. */
+  retries?: number;
 }
 
 interface Masked {
@@ -22,7 +24,7 @@ interface Masked {
   noMask?: boolean;
 }
 
-export interface TransferOptions extends Abortable, Masked {
+export interface TransferOptions extends EveryJob, Masked {
   /** Names and patterns. None means all. */
   tables?: string[];
   exclude?: string[];
@@ -77,14 +79,14 @@ export interface TransferPlan {
   destinationDialect: Dialect;
 }
 
-export interface ExportOptions extends Abortable, Masked {
+export interface ExportOptions extends EveryJob, Masked {
   passphrase?: string;
   schema?: string;
   /** Rows stream in blocks of a fixed size, so this has no effect. */
   batchSize?: number;
 }
 
-export interface ImportOptions extends Abortable {
+export interface ImportOptions extends EveryJob {
   passphrase?: string;
   batchSize?: number;
   onConflict?: ConflictStrategy;
@@ -92,7 +94,7 @@ export interface ImportOptions extends Abortable {
 }
 
 /** The flags of `data copy` and `data transfer`. */
-export interface RecordsOptions extends Abortable, Masked {
+export interface RecordsOptions extends EveryJob, Masked {
   entity?: string;
   filter?: string[];
   limit?: number;
@@ -115,13 +117,13 @@ export interface RecordsOptions extends Abortable, Masked {
   dryRun?: boolean;
 }
 
-export interface VerifyOptions extends Abortable, Masked {
+export interface VerifyOptions extends EveryJob, Masked {
   tables?: string[];
   exclude?: string[];
   shard?: string;
 }
 
-export interface UndoOptions extends Abortable {
+export interface UndoOptions extends EveryJob {
   dryRun?: boolean;
 }
 

@@ -81,27 +81,10 @@ export function jobOps(site: Site, requireConnection: () => void): JobOps {
     truncate: truncateFirst,
   });
 
-  const exportAll = async ({
-    tables,
-    exclude,
-    exportPath,
-    passphrase,
-    dryRun,
-    verify,
-    noMask,
-    signal,
-  }: TransferOptions): Promise<TransferResult> => {
-    const result = await run<ExportResult>({
-      job: 'export',
-      tables: tables?.length ? tables : '*',
-      export: exportPath,
-      exclude,
-      passphrase,
-      dryRun,
-      verify,
-      noMask,
-      signal,
-    });
+  const exportAll = async (options: TransferOptions): Promise<TransferResult> => {
+    const { tables, exclude, exportPath, passphrase, dryRun, verify, noMask, signal, retries } = options;
+    const chosen = { tables: tables?.length ? tables : '*', exclude, export: exportPath, passphrase };
+    const result = await run<ExportResult>({ job: 'export', ...chosen, dryRun, verify, noMask, signal, retries });
     if (dryRun)
       return rehearsed(
         result.tables.map(({ table }) => table),

@@ -44,3 +44,14 @@ export function present<T>(value: T | null | undefined): T {
 export function asError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : new Error(String(thrown));
 }
+
+class PassingError extends Error {}
+
+/** Marks a fault that says nothing against the job, which may succeed if it is run again. The mark shows through `cause`. */
+export function passing(cause: unknown): Error {
+  return new PassingError(messageOf(cause), { cause });
+}
+
+export function isPassing(error: unknown): boolean {
+  return error instanceof PassingError || (error instanceof Error && isPassing(error.cause));
+}

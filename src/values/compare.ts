@@ -1,7 +1,7 @@
 import { arrayElements, elementEdit } from './array-text.ts';
 import { normalizeDecimal } from './decimal.ts';
 import { floatText } from './float.ts';
-import { applyEdits, childrenOf, isJson, type Span, scalarAt, wholeDocument } from './json-text.ts';
+import { applyEdits, childrenOf, isJson, isTooDeep, type Span, scalarAt, wholeDocument } from './json-text.ts';
 import { tagged, untagged } from './tagged.ts';
 import type { Cell, ColumnType, Row } from './types.ts';
 
@@ -26,7 +26,7 @@ export function canonical(type: ColumnType, text: string): string {
     case 'timestamp':
       return text.replace(/(\.\d*[1-9])0*|\.0+/, '$1');
     case 'json':
-      return type.normalized && isJson(text) ? canonicalJson(text, wholeDocument(text)) : text;
+      return type.normalized && !isTooDeep(text) && isJson(text) ? canonicalJson(text, wholeDocument(text)) : text;
     case 'array': {
       const edits = arrayElements(text).map((at) => elementEdit(at, at.value && canonical(type.element, at.value)));
       return applyEdits(text, edits);

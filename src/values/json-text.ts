@@ -30,6 +30,20 @@ export function isJson(text: string): boolean {
   }
 }
 
+/** Looking into a document takes time for each level, so one that is nested deeper than this is only ever passed on whole. */
+export const MAX_JSON_DEPTH = 500;
+
+export function isTooDeep(json: string): boolean {
+  let depth = 0;
+  for (let at = json.length > 2 * MAX_JSON_DEPTH ? 0 : json.length; at < json.length && depth <= MAX_JSON_DEPTH; ) {
+    const code = json.charCodeAt(at);
+    if (opens(code)) depth++;
+    else if (closes(code)) depth--;
+    at = code === QUOTE ? stringEnd(json, at) : at + 1;
+  }
+  return depth > MAX_JSON_DEPTH;
+}
+
 export function wholeDocument(json: string): Span {
   return { start: skipSpace(json, 0), end: json.trimEnd().length };
 }

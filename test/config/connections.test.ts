@@ -1,11 +1,9 @@
-import { rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { generate } from 'selfsigned';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { findProgram, installed } from '../../sandbox/installed.ts';
 import { runMysql, startMariaDb } from '../../sandbox/mariadb.ts';
+import { startPgBouncer } from '../../sandbox/pgbouncer.ts';
 import { createDatabase, runSql, startPostgres } from '../../sandbox/postgres.ts';
-import { freePort, serverFolder, startProcess, UNPRIVILEGED } from '../../sandbox/process.ts';
+import { authority, serverCertificate } from '../support/certificates.ts';
 import { ROLE } from '../support/servers.ts';
 import { each, projectWith, world } from '../support/world.ts';
 
@@ -15,12 +13,6 @@ const EVENTS = {
 };
 
 describe('TLS with a private CA, and a certificate that does not name the host', () => {
-  const authority = (name) =>
-    generate([{ name: 'commonName', value: name }], {
-      keyType: 'ec',
-      algorithm: 'sha256',
-      extensions: [{ name: 'basicConstraints', cA: true }],
-    });
   let server;
   let urls;
   let ca;
@@ -29,8 +21,7 @@ describe('TLS with a private CA, and a certificate that does not name the host',
 
   beforeAll(async () => {
     [ca, otherCa] = await Promise.all([authority('ours'), authority('theirs')]);
-    const options = { keyType: 'ec', algorithm: 'sha256', ca: { key: ca.private, cert: ca.cert } };
-    own = await generate([{ name: 'commonName', value: 'instance.test' }], options);
+    own = await serverCertificate(ca);
     server = await startPostgres({
       settings: { ssl: 'on' },
       files: { 'server.crt': own.cert, 'server.key': own.private, 'pg_hba.conf': 'hostssl all all all scram-sha-256' },
@@ -125,24 +116,12 @@ test.skipIf(!pgbouncer)(
   'through PgBouncer in transaction mode, runs at once are exact and leave no setting behind',
   async () => {
     const w = await world({ ...EVENTS, target: '' });
-    const folder = serverFolder('pgbouncer');
-    const port = await freePort();
-    writeFileSync(join(folder, 'users'), `"${ROLE.name}" "${ROLE.password}"\n`, { mode: 0o644 });
-    const settings = `[databases]\n* = host=127.0.0.1 port=${new URL(w.source.url).port}\n[pgbouncer]\nlisten_addr = 127.0.0.1
-listen_port = ${port}\nunix_socket_dir =\nauth_type = plain\nauth_file = users\npool_mode = transaction\ndefault_pool_size = 2\n`;
-    writeFileSync(join(folder, 'pgbouncer.ini'), settings, { mode: 0o644 });
-    const pooler = await startProcess(pgbouncer, ['pgbouncer.ini'], {
-      ...UNPRIVILEGED,
-      cwd: folder,
-      ready: /process up/,
-      stopSignal: 'SIGKILL',
-    });
-    onTestFinished(async () => {
-      await pooler.stop();
-      rmSync(folder, { recursive: true });
-    });
+    const { port, stop } = await startPgBouncer(pgbouncer, w.source.directUrl, ROLE, 2);
+    onTestFinished(stop);
 
-    const [source, target] = [w.source, w.target].map(({ url }) => Object.assign(new URL(url), { port }).href);
+    const [source, target] = [w.source, w.target].map(
+      ({ directUrl }) => Object.assign(new URL(directUrl), { port }).href,
+    );
     const results = await Promise.all([1, 2, 3].map(() => w.copy('event', { source, target, batchSize: 2 })));
     expect(results.map((result) => each(result, 'created').event).sort()).toEqual([0, 0, 9]);
     expect(await w.target.dump('event')).toEqual(await w.source.dump('event'));

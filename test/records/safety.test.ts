@@ -85,7 +85,7 @@ describe('failures', () => {
   ])('losing the connection %s ends the run cleanly', async (_, which) => {
     const w = await world(FAMILY);
     const { waiting, release } = await gate(w.target, 'child', 'new.id = 15');
-    const running = w.transfer('parent', { batchSize: 10 });
+    const running = w.transfer('parent', { batchSize: 10, retries: 0 });
     await expect.poll(waiting, PATIENTLY).toHaveLength(1);
     await w.target.query(
       `select pg_terminate_backend(pid, 10000) from pg_stat_activity where datname = current_database() and ${which}`,

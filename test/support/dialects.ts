@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import mysql from 'mysql2/promise';
 import sqlite from 'node-sqlite3-wasm';
 import tedious from 'tedious';
 import { inject, onTestFinished } from 'vitest';
@@ -20,7 +21,7 @@ export async function mysqlDatabase(server = inject('mysql')) {
       new URL(`/${name}`, server).href,
       `set sql_mode = 'STRICT_ALL_TABLES,ANSI_QUOTES,NO_BACKSLASH_ESCAPES,NO_AUTO_VALUE_ON_ZERO'; ${script}`,
     );
-  return { name, url, query };
+  return { name, url, query, connect: () => mysql.createConnection(new URL(`/${name}`, server).href) };
 }
 
 export async function sqliteDatabase() {

@@ -1,7 +1,11 @@
-import { installed } from '../../sandbox/installed.ts';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { findProgram, installed } from '../../sandbox/installed.ts';
 import { runMysql, startMariaDb } from '../../sandbox/mariadb.ts';
+import { startPgBouncer } from '../../sandbox/pgbouncer.ts';
 import { runSql, SUPERUSER_PASSWORD, startPostgres } from '../../sandbox/postgres.ts';
 import { startStorage } from '../../sandbox/storage.ts';
+import { authority, serverCertificate } from './certificates.ts';
 
 export const ROLE = { name: 'ordinary', password: 'pa55-w0rd' };
 
@@ -25,6 +29,27 @@ const MARIADB_WITHOUT_LOAD_DATA = {
   'max-allowed-packet': '2M',
 };
 
+/** `pgbouncer` or `tls`: how the product reaches PostgreSQL. The tests' own queries always go straight to it. */
+const VIA = process.env.ROWFERRY_TEST_POSTGRES_VIA;
+
+async function startTestPostgres() {
+  const settings = { fsync: 'off', wal_level: 'minimal', max_wal_senders: '0', max_connections: '300' };
+  if (VIA === 'tls') {
+    const ca = await authority('tests');
+    const own = await serverCertificate(ca);
+    const files = { 'server.crt': own.cert, 'server.key': own.private };
+    const server = await startPostgres({ settings: { ...settings, ssl: 'on' }, files });
+    const sslrootcert = join(server.socketFolder, 'ca.pem');
+    writeFileSync(sslrootcert, ca.cert);
+    return { ...server, route: { search: `?sslmode=verify-ca&sslrootcert=${sslrootcert}` } };
+  }
+  const server = await startPostgres({ settings });
+  if (!VIA) return { ...server, route: {} };
+  if (VIA !== 'pgbouncer') throw new Error('ROWFERRY_TEST_POSTGRES_VIA must be pgbouncer or tls.');
+  const pooler = await startPgBouncer(findProgram('pgbouncer'), server.url, ROLE, 20);
+  return { ...server, route: { port: pooler.port }, stop: () => pooler.stop().then(server.stop) };
+}
+
 export default async function setup(project) {
   const given = process.env.ROWFERRY_TEST_MYSQL_URL;
   const mariadb = installed(
@@ -32,7 +57,7 @@ export default async function setup(project) {
     given ? 'the tests on a second MySQL server' : 'all tests of the MySQL dialect',
   );
   const servers = await Promise.all([
-    startPostgres({ settings: { fsync: 'off', wal_level: 'minimal', max_wal_senders: '0', max_connections: '300' } }),
+    startTestPostgres(),
     startStorage(),
     mariadb && !given ? startMariaDb({ settings: MARIADB }) : undefined,
     mariadb ? startMariaDb({ settings: MARIADB_WITHOUT_LOAD_DATA }) : undefined,
@@ -50,6 +75,7 @@ export default async function setup(project) {
     await runMysql(url, `create user if not exists ${ROLE.name} identified by '${ROLE.password}'`);
 
   project.provide('postgres', postgres.url);
+  project.provide('postgresRoute', postgres.route);
   project.provide('postgresSockets', postgres.socketFolder);
   project.provide('storage', storage.url);
   project.provide('mysql', mysql[0]);

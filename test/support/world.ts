@@ -49,16 +49,17 @@ export async function postgresDatabase(side, script = '') {
   onTestFinished(() => runSql(server, `drop database ${name} with (force)`));
   const quirks = Object.entries(QUIRKS[side]).map(([key, value]) => `alter database ${name} set ${key} = '${value}'`);
   await runSql(server, quirks.join(';'));
-  const url = Object.assign(new URL(adminUrl), { username: ROLE.name, password: ROLE.password }).href;
+  const directUrl = Object.assign(new URL(adminUrl), { username: ROLE.name, password: ROLE.password }).href;
+  const url = Object.assign(new URL(directUrl), inject('postgresRoute')).href;
 
-  const connect = async (as = url) => {
+  const connect = async (as = directUrl) => {
     const client = new pg.Client({ connectionString: as, types: { getTypeParser: () => String } });
     await client.on('error', () => undefined).connect();
     await client.query(PLAIN);
     return client;
   };
   /** Gives the last statement's rows, as arrays of text. */
-  const query = async (text, as = url) => {
+  const query = async (text, as = directUrl) => {
     const client = await connect(as);
     return [await client.query({ text, rowMode: 'array' }).finally(() => client.end())].flat().at(-1).rows;
   };
@@ -66,6 +67,7 @@ export async function postgresDatabase(side, script = '') {
   return {
     name,
     adminUrl,
+    directUrl,
     url,
     query,
     connect,

@@ -263,6 +263,13 @@ export type JobEvent =
  | {
     type: 'waiting';
     target: string;
+}
+/** An attempt has met a passing fault, and the next starts after the delay. */
+ | {
+    type: 'retry';
+    attempt: number;
+    delayMs: number;
+    error: string;
 } | {
     type: 'progress';
     stage: 'records' | 'files';

@@ -2,14 +2,16 @@ import type { ConflictStrategy, LabelSummary, RecordsResult, Status, TableResult
 import type { Config, Dialect } from '../project/types.js';
 /** A result, or what went wrong before there was one. */
 export type Tuple<T> = [T, null] | [null, Error];
-interface Abortable {
+interface EveryJob {
     signal?: AbortSignal;
+    /** How often to go on after a lost connection or a deadlock. Default 4. */
+    retries?: number;
 }
 interface Masked {
     /** Switches the source's masks off. */
     noMask?: boolean;
 }
-export interface TransferOptions extends Abortable, Masked {
+export interface TransferOptions extends EveryJob, Masked {
     /** Names and patterns. None means all. */
     tables?: string[];
     exclude?: string[];
@@ -63,20 +65,20 @@ export interface TransferPlan {
     sourceDialect: Dialect;
     destinationDialect: Dialect;
 }
-export interface ExportOptions extends Abortable, Masked {
+export interface ExportOptions extends EveryJob, Masked {
     passphrase?: string;
     schema?: string;
     /** Rows stream in blocks of a fixed size, so this has no effect. */
     batchSize?: number;
 }
-export interface ImportOptions extends Abortable {
+export interface ImportOptions extends EveryJob {
     passphrase?: string;
     batchSize?: number;
     onConflict?: ConflictStrategy;
     truncate?: boolean;
 }
 /** The flags of `data copy` and `data transfer`. */
-export interface RecordsOptions extends Abortable, Masked {
+export interface RecordsOptions extends EveryJob, Masked {
     entity?: string;
     filter?: string[];
     limit?: number;
@@ -98,12 +100,12 @@ export interface RecordsOptions extends Abortable, Masked {
     shard?: string;
     dryRun?: boolean;
 }
-export interface VerifyOptions extends Abortable, Masked {
+export interface VerifyOptions extends EveryJob, Masked {
     tables?: string[];
     exclude?: string[];
     shard?: string;
 }
-export interface UndoOptions extends Abortable {
+export interface UndoOptions extends EveryJob {
     dryRun?: boolean;
 }
 /** Another context's `config`, or the name of an environment, or a connection URL. */

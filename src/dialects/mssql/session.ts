@@ -10,6 +10,7 @@ import { cellReader } from './values.ts';
 
 const BLOCK_BYTES = 256 * 1024;
 const DUPLICATE = [2601, 2627];
+const CONTENTION = [1205, 1222, 3960];
 const REFUSED_VALUE = [220, 232, 235, 241, 242, 245, 248, 515, 517, 2628, 8114, 8115, 8152, 8169, 9400];
 
 export type BulkRow = (string | Buffer | null)[];
@@ -143,6 +144,7 @@ export class MssqlSession extends Session {
     if (!(first instanceof tedious.RequestError) || first.number === undefined || (first.class ?? 0) >= 20)
       return undefined;
     const { number, message } = first;
+    if (CONTENTION.includes(number)) return { message, kind: 'contention' } as const;
     const kind = DUPLICATE.includes(number) ? 'duplicate' : REFUSED_VALUE.includes(number) ? 'input' : 'other';
     return { message, kind, column: /column '(.+?)'/.exec(message)?.[1] } as const;
   }

@@ -189,10 +189,12 @@ export class MysqlSession extends Session {
   }
 }
 
+const CONTENTION = [1205, 1213];
 const REFUSED_VALUES = [1048, 1263, 1264, 1265, 1292, 1300, 1301, 1366, 1406, 1416, 3140];
 
 function faultOf(code: number, message: string): DatabaseFault {
   const [, column, row] = /column (?:.*[`'](.+?)[`']) at row (\d+)$/.exec(message) ?? [];
+  if (CONTENTION.includes(code)) return { kind: 'contention' };
   const kind = code === 1062 ? 'duplicate' : REFUSED_VALUES.includes(code) ? 'input' : 'other';
   return { kind, column, row: row === undefined ? undefined : Number(row) - 1 };
 }

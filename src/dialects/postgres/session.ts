@@ -32,6 +32,12 @@ const SETTINGS = {
   jit: 'off',
 };
 
+const FAULT_CODES = [
+  ['duplicate', /^23505/],
+  ['input', /^(22|23502|42883|42846)/],
+  ['contention', /^(40001|40P01|55P03)/],
+] as const;
+
 const compile = (statement: Sql) => compileWith(new PostgresQueryCompiler(), statement);
 
 export class PostgresSession extends Session {
@@ -146,7 +152,7 @@ export class PostgresSession extends Session {
     const detail = error.detail && ['23505', '23503'].includes(code) ? `. ${error.detail}` : '';
     return {
       message: error.message + detail,
-      kind: code === '23505' ? 'duplicate' : /^(22|23502|42883|42846)/.test(code) ? 'input' : 'other',
+      kind: FAULT_CODES.find(([, codes]) => codes.test(code))?.[0] ?? 'other',
       row: line === undefined ? undefined : Number(line) - 1,
       column: column ?? error.column,
     } as const;

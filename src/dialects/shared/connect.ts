@@ -1,9 +1,12 @@
 import type { ConnectionSettings, Environment } from '../../config/environment.ts';
-import { messageOf } from '../../support/errors.ts';
+import { messageOf, passing } from '../../support/errors.ts';
 import { DatabaseError } from '../database.ts';
 
 export const CONNECT_TIMEOUT_MS = 20_000;
 export const KEEP_ALIVE_MS = 30_000;
+/** A server that refuses the connection, or does not answer, is more likely to be misspelled than to be coming back. */
+const BUSY_OR_CUT =
+  /ECONNRESET|EPIPE|EAI_AGAIN|hang up|terminated unexpectedly|server closed|starting up|shutting down|in recovery|too many|connection slots|no more connections/i;
 
 /** Connects, without TLS if that is optional and the server has none, and explains a failure. */
 export async function connectOrExplain<T>(
@@ -21,7 +24,11 @@ export async function connectOrExplain<T>(
   } catch (error) {
     signal?.throwIfAborted();
     const cause = messageOf(error).replace(/\.$/, '');
-    throw new DatabaseError(`Cannot connect to ${label}: ${cause}. ${adviceFor(cause)}`, { kind: 'connection' }, error);
+    throw new DatabaseError(
+      `Cannot connect to ${label}: ${cause}. ${adviceFor(cause)}`,
+      { kind: 'connection' },
+      BUSY_OR_CUT.test(cause) ? passing(error) : error,
+    );
   }
 }
 

@@ -1,4 +1,4 @@
-import { messageOf } from '../../support/errors.ts';
+import { messageOf, passing } from '../../support/errors.ts';
 import { DatabaseError, type DatabaseFault, type WriteOptions } from '../database.ts';
 import type { Sql } from './sql.ts';
 
@@ -119,10 +119,16 @@ export abstract class Session {
     if (this.#signal?.aborted) return this.#signal.reason;
     if (error instanceof DatabaseError) return error;
     const refusal = this.#lost.signal.aborted ? undefined : this.refusal(error);
-    if (refusal) return new DatabaseError(refusal.message, refusal, error);
+    if (refusal)
+      return new DatabaseError(refusal.message, refusal, refusal.kind === 'contention' ? passing(error) : error);
     this.lose(error);
     const cause = messageOf(this.#lost.signal.reason).replace(/\.$/, '');
-    return new DatabaseError(`The connection to ${this.label} was lost: ${cause}.`, { kind: 'connection' }, error);
+    const doubt = this.#committing ? ' That was during a commit, so its rows may have been written.' : '';
+    return new DatabaseError(
+      `The connection to ${this.label} was lost: ${cause}.${doubt}`,
+      { kind: 'connection' },
+      passing(error),
+    );
   }
 
   // A commit is left to finish, or we could not say whether its rows were written.

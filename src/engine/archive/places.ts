@@ -12,6 +12,8 @@ export interface Place {
   look(path: string): Promise<string[] | 'file' | undefined>;
   read(path: string): AsyncIterable<Buffer>;
   create(path: string): Promise<Draft>;
+  /** Whether writing again may help, after this error from a draft's stream. */
+  mayRecover(error: unknown): boolean;
 }
 
 /** A file that is being written, and that no reader can find until it is whole. */
@@ -39,6 +41,7 @@ function diskPlace(cwd: string): Place {
       return found?.isDirectory() ? readdir(resolve(cwd, path)) : found && 'file';
     },
     read: (path) => createReadStream(resolve(cwd, path), { highWaterMark: 128 * 1024 }),
+    mayRecover: () => false,
     async create(path) {
       const final = resolve(cwd, path);
       const draft = join(dirname(final), `.rowferry-${randomBytes(6).toString('hex')}.tmp`);

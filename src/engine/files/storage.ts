@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream';
 import { Storage } from '@google-cloud/storage';
 import pRetry from 'p-retry';
 import type { Project } from '../../config/project.ts';
-import { messageOf, RefusedError } from '../../support/errors.ts';
+import { messageOf, passing, RefusedError } from '../../support/errors.ts';
 import type { ObjectInfo } from './object-info.ts';
 import type { GcsObject } from './uri.ts';
 
@@ -16,8 +16,8 @@ const OBJECT_FIELDS = 'name,generation,size,crc32c';
 const RETRIES = { retries: 5, minTimeout: 200, maxTimeout: 8000, randomize: true };
 
 export function statusOf(error: unknown): number | undefined {
-  const { code } = error as { code?: unknown };
-  return typeof code === 'number' ? code : undefined;
+  const { code, status } = error as { code?: unknown; status?: unknown };
+  return [code, status].find((each) => typeof each === 'number');
 }
 
 /** A dropped connection has no status. 501 is how emulators say that they lack a call. */
@@ -26,7 +26,7 @@ export function isPassingFault(error: unknown): boolean {
   return status === undefined || status === 408 || status === 429 || (status >= 500 && status !== 501);
 }
 
-/** The few Cloud Storage calls that we make. All but the two streams are retried. */
+/** The few Cloud Storage calls that we make. All are retried here but the two streams, whose whole job is. */
 export class ObjectStore {
   readonly #storage: Storage;
   readonly #signal: AbortSignal | undefined;
@@ -116,8 +116,12 @@ export class ObjectStore {
     );
   }
 
-  download({ bucket, name }: GcsObject): AsyncIterable<Buffer> {
-    return this.#storage.bucket(bucket).file(name).createReadStream();
+  async *download({ bucket, name }: GcsObject): AsyncGenerator<Buffer> {
+    try {
+      yield* this.#storage.bucket(bucket).file(name).createReadStream();
+    } catch (error) {
+      throw isPassingFault(error) ? passing(error) : error;
+    }
   }
 
   /** Replaces any object of that name, once the stream has ended. */

@@ -65,6 +65,7 @@ export async function runUndoJob(request: UndoRequest, context: TargetContext): 
       await deleteFiles(to, plan);
       return report(plan, true);
     } catch (error) {
+      context.carryover.failures.push(error);
       return { ...report(plan, true), success: false, status: 'partial', error: messageOf(error) };
     }
   });

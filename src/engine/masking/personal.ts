@@ -3,7 +3,7 @@ import type { Column, Table } from '../../dialects/catalog.ts';
 import type { RowSource } from '../../dialects/database.ts';
 import { present } from '../../support/errors.ts';
 import type { JsonPath } from '../../values/json-text.ts';
-import { EVERY, isJson, scalarAt, scalarsUnder, wholeDocument } from '../../values/json-text.ts';
+import { EVERY, isJson, isTooDeep, scalarAt, scalarsUnder, wholeDocument } from '../../values/json-text.ts';
 import type { Row } from '../../values/types.ts';
 import { rulesFor } from './value-mask.ts';
 
@@ -83,7 +83,7 @@ export function findSuspects(table: Table, columns: readonly Column[], sample: r
 /** The strings and numbers in a cell that holds a JSON object or array. In `path`, keys that may be data are hidden. */
 export function documentValues(cell: string): { keys: string[]; path: JsonPath; text: string }[] {
   const shown = (key: string) => (/^[a-z_][\w-]{0,30}$/i.test(key) ? key : EVERY);
-  if (!/^\s*[[{]/.test(cell) || !isJson(cell)) return [];
+  if (!/^\s*[[{]/.test(cell) || isTooDeep(cell) || !isJson(cell)) return [];
   return scalarsUnder(cell, wholeDocument(cell)).flatMap(({ span, keys }) =>
     'tfn'.includes(cell.charAt(span.start)) ? [] : { keys, path: keys.map(shown), text: present(scalarAt(cell, span)) },
   );

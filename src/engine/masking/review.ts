@@ -3,8 +3,8 @@ import type { RowSource } from '../../dialects/database.ts';
 import { unique } from '../../support/collections.ts';
 import { RefusedError } from '../../support/errors.ts';
 import { sample, suggest } from '../../support/names.ts';
-import { EVERY, findValues, isJson, wholeDocument } from '../../values/json-text.ts';
-import { fieldName, overlaps } from '../model/field.ts';
+import { EVERY, findValues, isJson } from '../../values/json-text.ts';
+import { documentIn, fieldName, overlaps } from '../model/field.ts';
 import type { MaskedField } from '../result.ts';
 import type { FieldMask, Masks } from './masks.ts';
 import { ruleName } from './masks.ts';
@@ -89,7 +89,7 @@ async function refuseUnknownPath(source: RowSource, { places, toError }: RuleLin
         candidates += block.count;
         for (const [json] of found ? [] : block.rows()) {
           if (!json || !isJson(json)) continue;
-          found ||= findValues(json, wholeDocument(json), path).length > 0;
+          found ||= findValues(json, documentIn(json, column), path).length > 0;
           if (documents++ < 50) for (const value of documentValues(json)) for (const key of value.keys) keys.add(key);
         }
       }

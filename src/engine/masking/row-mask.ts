@@ -3,17 +3,9 @@ import type { Column } from '../../dialects/catalog.ts';
 import { present, RefusedError } from '../../support/errors.ts';
 import { asKey, canonical } from '../../values/compare.ts';
 import type { Edit, Span } from '../../values/json-text.ts';
-import {
-  applyEdits,
-  findValues,
-  isJson,
-  scalarAt,
-  scalarEdit,
-  scalarsUnder,
-  wholeDocument,
-} from '../../values/json-text.ts';
+import { applyEdits, findValues, isJson, scalarAt, scalarEdit, scalarsUnder } from '../../values/json-text.ts';
 import type { Cell, Row } from '../../values/types.ts';
-import { fieldName } from '../model/field.ts';
+import { documentIn, fieldName } from '../model/field.ts';
 import { mentionEdit, referenceReader } from '../model/mentions.ts';
 import { fixedCell } from './check-rule.ts';
 import type { FieldMask, Masks } from './masks.ts';
@@ -125,7 +117,7 @@ function documentEditor(masks: Masks, mask: FieldMask, replace: Replace): Editor
     return scalarEdit(json, span, isNumber ? present(ofNumber(text)) : replace(mask, text));
   };
   return (json) => {
-    const found = findValues(json, wholeDocument(json), field.path);
+    const found = findValues(json, documentIn(json, field.column), field.path);
     if (rule === 'keep' || isKeyedRule(rule))
       return found.flatMap((holder) => scalarsUnder(json, holder)).flatMap(({ span }) => edit(json, span));
     const text = JSON.stringify(rule === 'null' ? null : rule.value);

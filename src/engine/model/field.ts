@@ -1,6 +1,8 @@
 import type { Column, Table } from '../../dialects/catalog.ts';
+import { RefusedError } from '../../support/errors.ts';
 import { resolveName } from '../../support/names.ts';
-import { EVERY, type JsonPath } from '../../values/json-text.ts';
+import type { Span } from '../../values/json-text.ts';
+import { EVERY, isTooDeep, type JsonPath, MAX_JSON_DEPTH, wholeDocument } from '../../values/json-text.ts';
 
 /** A column, or a place inside one. */
 export interface Field {
@@ -76,5 +78,13 @@ export function overlaps(a: Pick<Field, 'column' | 'path'>, b: Pick<Field, 'colu
   return (
     a.column === b.column &&
     (differs === -1 || differs >= right.length || [left[differs], right[differs]].includes(EVERY))
+  );
+}
+
+/** For looking into a cell of a JSON column. */
+export function documentIn(json: string, { name }: Column): Span {
+  if (!isTooDeep(json)) return wholeDocument(json);
+  throw new RefusedError(
+    `A value of the column ${name} is nested more than ${MAX_JSON_DEPTH} levels deep, so no mask, reference or file can be found in it. Flatten it, or leave its row out.`,
   );
 }

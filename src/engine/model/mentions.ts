@@ -9,12 +9,12 @@ import {
   scalarAt,
   scalarEdit,
   stringsUnder,
-  wholeDocument,
 } from '../../values/json-text.ts';
 import type { Row } from '../../values/types.ts';
 import { isGcsUri } from '../files/uri.ts';
 import type { Reference } from './entities.ts';
 import type { Field } from './field.ts';
+import { documentIn } from './field.ts';
 
 // Finds the places in a row that name a parent or a file.
 
@@ -113,7 +113,7 @@ function jsonReader(
     const json = row[at];
     if (!json || ((column.type.kind !== 'json' || column.type.dynamic) && !isJson(json))) return [];
     const mentions: Mention[] = [];
-    for (const span of locate(json, wholeDocument(json))) {
+    for (const span of locate(json, documentIn(json, column))) {
       const key = scalarAt(json, span);
       if (key !== null) mentions.push({ key, span });
     }

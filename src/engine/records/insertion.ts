@@ -1,6 +1,6 @@
 import { DatabaseError, type Load } from '../../dialects/database.ts';
 import { sum } from '../../support/collections.ts';
-import { present } from '../../support/errors.ts';
+import { isPassing, present } from '../../support/errors.ts';
 import { counted } from '../../support/names.ts';
 import { batchesOf, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
@@ -96,7 +96,7 @@ export class Insertion {
 
 /** Adds the row and the column that the server refused, and what to do about a clash. */
 export function explainRefusal({ set, sent }: RecordLoad, error: unknown): unknown {
-  if (!(error instanceof DatabaseError) || error.fault.kind === 'connection') return error;
+  if (!(error instanceof DatabaseError) || isPassing(error)) return error;
   const { row, column, kind } = error.fault;
   const index = row === undefined ? undefined : sent.flatMap((batch) => batch.indexes())[row];
   const place = [index === undefined ? '' : set.describe(index), column ? `column ${column}` : ''].filter(Boolean);

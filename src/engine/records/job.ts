@@ -13,7 +13,6 @@ import { type EntityResult, hasWork, type RecordsResult } from '../result.ts';
 import { verifyRecords } from '../verify/records.ts';
 import { withVerification } from '../verify/verification.ts';
 import { planRecords, type RecordsPlan } from './plan.ts';
-import type { RootChoice } from './roots.ts';
 import { entityResult } from './summary.ts';
 import { DEFAULT_BATCH_SIZE, RecordWriter } from './write.ts';
 
@@ -40,7 +39,7 @@ class RecordsJob {
   // What the latest plan said, and what became of it. The plan itself is large, so it is not kept.
   #entities: EntityResult[] = [];
   #warnings: string[] = [];
-  #roots: RootChoice | undefined;
+
   #masked: MaskedField[] = [];
   #verification: Verification = { equal: true, tables: [] };
 
@@ -78,6 +77,7 @@ class RecordsJob {
       const written =
         sum(this.#entities, ({ created, updated }) => created + updated) + (this.#files?.result().copied ?? 0);
       if (written === 0) throw error;
+      this.#context.carryover.failures.push(error);
       return this.#finished(messageOf(error));
     }
   }
@@ -138,13 +138,18 @@ class RecordsJob {
   }
 
   #planInput() {
-    return { request: this.#request, context: this.#context, relocate: this.#relocate, earlier: this.#roots };
+    return {
+      request: this.#request,
+      context: this.#context,
+      relocate: this.#relocate,
+      earlier: this.#context.carryover.roots,
+    };
   }
 
   #note(plan: RecordsPlan, writer: RecordWriter | undefined): void {
     this.#entities = plan.sets.map((set) => entityResult(set, writer?.outcomes.get(set), this.#request.verbose));
     this.#warnings = [...plan.workspace.warnings];
-    this.#roots = plan.roots;
+    this.#context.carryover.roots = plan.roots;
     this.#masked = plan.masked;
   }
 
@@ -160,7 +165,7 @@ class RecordsJob {
   }
 
   #result(): RecordsResult {
-    const idsNotFound = this.#roots?.idsNotFound;
+    const idsNotFound = this.#context.carryover.roots?.idsNotFound;
     return {
       success: true,
       status: 'success',

@@ -12,22 +12,21 @@ import { handleDangling, heldBackMessage } from './dangling.ts';
 import { selectRecords } from './plan.ts';
 import type { RecordSet } from './record-set.ts';
 import { rowTranslator } from './rewrite.ts';
-import type { RootChoice } from './roots.ts';
 import type { Workspace } from './workspace.ts';
 
 /** Writes the rows that a transfer would take as files, one for each table. */
 export function runSliceJob(request: SliceRequest, context: SourceContext): Promise<ExportResult> {
-  let earlier: RootChoice | undefined;
+  const { carryover } = context;
   return exportParts(request, context, false, async (source) => {
     // With no target to fit, the source's own tables say which columns can be cleared or left out.
     const catalog = await source.readCatalog();
     const selected = await selectRecords(
-      { request, context, source, target: source, relocate: () => undefined, earlier },
+      { request, context, source, target: source, relocate: () => undefined, earlier: carryover.roots },
       catalog,
       catalog,
     );
     const { workspace, sets, masked } = selected;
-    earlier = selected.roots;
+    carryover.roots = selected.roots;
     for (const set of sets) set.actions.fill('create');
     await handleDangling(workspace, sets);
     const parts = sets.map((set) => partOf(workspace, set));

@@ -87,6 +87,8 @@ export class RecordWriter {
   #fail(sets: readonly RecordSet[], error: unknown): void {
     const lost = error instanceof DatabaseError && error.fault.kind === 'connection';
     if (lost || this.#context.signal?.aborted) this.fatal ??= error;
+    // Text says only that the failure of another entity has spread.
+    if (typeof error !== 'string') this.#context.carryover.failures.push(error);
     for (const set of sets) this.#outcome(set).error ??= messageOf(error);
   }
 

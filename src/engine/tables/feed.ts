@@ -1,7 +1,7 @@
 import { type Column, rowKey } from '../../dialects/catalog.ts';
 import type { TableSource } from '../../dialects/database.ts';
 import { DatabaseError, type Load, type Reader } from '../../dialects/database.ts';
-import { present } from '../../support/errors.ts';
+import { isPassing, present } from '../../support/errors.ts';
 import { UnfitValueError } from '../../values/convert/conversion.ts';
 import { type Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
@@ -146,7 +146,7 @@ export class Feed {
    * value gets the checks that were left to the server.
    */
   async #explain(database: TableSource, error: unknown, pairs: readonly ColumnPair[], pass: Pass): Promise<unknown> {
-    if (!(error instanceof DatabaseError) || error.fault.kind === 'connection' || pass.keep) return error;
+    if (!(error instanceof DatabaseError) || isPassing(error) || pass.keep) return error;
     const { kind, row: position, column } = error.fault;
     if (kind !== 'input' && position === undefined) return error;
 

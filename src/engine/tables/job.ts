@@ -58,8 +58,8 @@ export async function runTablesJob(
     await takeTurn(lock, context);
     const plan = await makePlan(from, to);
     if (!previewed) announce(plan);
-    const { results, emptied, verification } = await load(plan, context, { from, to, lock });
-    await forgetEmptied(plan, emptied, to);
+    const { results, emptied, finished, verification } = await load(plan, context, { from, to, lock });
+    await forgetEmptied(plan, [...emptied, ...(request.truncate ? finished : [])], to);
     return withVerification(
       runResult(plan, context, results, emptied.length > 0, Math.round(performance.now() - started)),
       verification,
@@ -92,6 +92,8 @@ interface Loaded {
   results: TableResult[];
   /** The tables that had rows, and have lost them. */
   emptied: Move[];
+  /** Those that an earlier run had loaded. */
+  finished: Move[];
   verification: Verification | undefined;
 }
 
@@ -147,6 +149,7 @@ async function loadInSnapshot(
   return {
     results: whole.moves.map((move) => present(run.results.get(move))),
     emptied: request.truncate ? loaded.filter((move) => !move.targetIsEmpty) : [],
+    finished: [...finished.keys()],
     verification: await verify?.(loaded),
   };
 }

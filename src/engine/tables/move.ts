@@ -17,6 +17,8 @@ export interface Move {
   /** Exact for a small table, and an estimate for a large one. */
   rows: number;
   targetIsEmpty: boolean;
+  /** An earlier attempt of this run has loaded it, or may have. */
+  wasLoaded: boolean;
   /** Why no row can be created in the target. */
   createProblems: string[];
   /**
@@ -28,8 +30,8 @@ export interface Move {
 }
 
 /** Whether an earlier run, or another shard, may have loaded the table. */
-export function mayBeLoaded({ sharing }: Move, { resume }: TablesRequest): boolean {
-  return resume === true || sharing === 'common';
+export function mayBeLoaded({ sharing, wasLoaded }: Move, { resume }: TablesRequest): boolean {
+  return resume === true || wasLoaded || sharing === 'common';
 }
 
 export function strategyOf(move: Move, request: TablesRequest): ConflictStrategy {

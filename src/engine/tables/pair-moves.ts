@@ -98,6 +98,7 @@ function pairMoves(
       key: copiedKey(twin, columns),
       rows: 0,
       targetIsEmpty: true,
+      wasLoaded: context.carryover.committed.has(table.name),
       createProblems: fit.createProblems,
     });
   }

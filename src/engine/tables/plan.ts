@@ -6,6 +6,7 @@ import type { TablesRequest } from '../request.ts';
 import { parseShard } from '../shard.ts';
 import { checkWritable, warningsAbout } from './checks.ts';
 import type { Move } from './move.ts';
+import { mayBeLoaded } from './move.ts';
 import type { PairedTables } from './pair-moves.ts';
 import { pairSelectedTables } from './pair-moves.ts';
 import { shareMoves } from './shards.ts';
@@ -91,7 +92,8 @@ async function maySkipTheWire(
       comparesHere(move) || move.pairs.some((pair) => pair.convert || pair.source.type.name !== pair.target.type.name),
   );
   // Masks are applied here, and comparing needs the very snapshot that the rows came from.
-  const mustSeeRows = plan.masked.length > 0 || request.verify || request.resume || request.shard;
+  const mustSeeRows =
+    plan.masked.length > 0 || request.verify || request.shard || moves.some((move) => mayBeLoaded(move, request));
   if (request.noSameServer || request.noIdentity || needsUs || mustSeeRows || source.role !== target.role) return false;
   const reach = await to.reachOf(from);
   if (reach === 'none' || (reach === 'locking' && isEnvironment(context.source) && context.source.protected))

@@ -82,10 +82,14 @@ export class TablesRun {
       // A child may wait for its parent's commit. Behind a pooler, the parent must hold a connection by then.
       await new Promise<void>((begun) => {
         const transaction = (work: () => Promise<void>) =>
-          this.#writing(lane.target, () => {
-            begun();
-            return work();
-          });
+          this.#writing(
+            lane.target,
+            () => unit.moves,
+            () => {
+              begun();
+              return work();
+            },
+          );
         const outcome = this.#load(unit, lane, transaction).finally(() => {
           running.delete(unit);
           free.unshift(lane);
@@ -100,8 +104,9 @@ export class TablesRun {
 
   /** One transaction for all. Unless it is `atomic`, a unit that fails is undone alone, and those before it are kept. */
   async inOneTransaction(lane: Lane, atomic: boolean): Promise<void> {
+    const loaded = () => this.#plan.moves.filter((move) => this.results.get(move)?.status === 'success');
     try {
-      await this.#writing(lane.target, async () => {
+      await this.#writing(lane.target, loaded, async () => {
         for (const unit of this.#plan.units) {
           if (!this.#stopped) await this.#load(unit, lane, (work) => (atomic ? work() : lane.target.attempt(work)));
         }
@@ -109,6 +114,7 @@ export class TablesRun {
       });
     } catch (error) {
       const blamed = [...this.results.values()].some(({ status }) => status === 'failed');
+      if (!blamed) this.#context.carryover.failures.push(error);
       for (const move of this.#plan.moves) {
         const { status } = present(this.results.get(move));
         if (status === 'success' || (status === 'skipped' && !blamed))
@@ -130,12 +136,14 @@ export class TablesRun {
     return !touched(unit).some((table) => busy.has(table));
   }
 
-  #writing(target: Database, work: () => Promise<void>): Promise<void> {
+  /** `loaded` says what the transaction holds by its end. */
+  #writing(target: Database, loaded: () => readonly Move[], work: () => Promise<void>): Promise<void> {
     const { unchecked, sameServer } = this.#plan;
     const guarded = async () => {
       await work();
       // Without the lock, another run may be writing the same tables.
       this.#lock?.assertOpen();
+      for (const { source } of loaded()) this.#context.carryover.committed.add(source.name);
     };
     return target.writing(guarded, { unchecked, readsSource: sameServer });
   }
@@ -167,6 +175,7 @@ export class TablesRun {
       await within(() => load.run());
     } catch (error) {
       this.#stopped = true;
+      if (!(error instanceof KnockOnError)) this.#context.carryover.failures.push(error);
       for (const move of unit.moves) {
         const guilty = atWork.includes(move) && !(error instanceof KnockOnError);
         const cause =
@@ -204,6 +213,6 @@ function withAdvice(error: unknown, { request }: TablesPlan): string {
   const message = `${messageOf(error).replace(/\.$/, '')}.`;
   if (!(error instanceof DatabaseError) || error.fault.kind !== 'duplicate' || request.truncate) return message;
   return (request.onConflict ?? 'fail') === 'fail'
-    ? `${message} To go on past rows that exist, choose --on-conflict skip, update or replace, or --truncate.`
+    ? `${message} To go on past rows that exist, choose --on-conflict skip, update or replace, or --truncate. To finish a run that was broken off, add --resume.`
     : `${message} --on-conflict covers only the primary key, so resolve this clash in the target, or use --truncate.`;
 }

@@ -1,5 +1,14 @@
 import { arrayElements, elementEdit, elementText } from '../array-text.ts';
-import { applyEdits, childrenOf, isJson, type Span, scalarAt, wholeDocument } from '../json-text.ts';
+import {
+  applyEdits,
+  childrenOf,
+  isJson,
+  isTooDeep,
+  MAX_JSON_DEPTH,
+  type Span,
+  scalarAt,
+  wholeDocument,
+} from '../json-text.ts';
 import { type ColumnType, isNumeric, type TypeOfKind } from '../types.ts';
 import { type Conversion, chain, checked, strictly, unfit } from './conversion.ts';
 import { survivesFloat } from './numbers.ts';
@@ -74,6 +83,7 @@ export function toArray(from: ColumnType, element: Conversion): Conversion {
     return elementText(value === null || !convert ? value : convert(value));
   };
   return checked((text) => {
+    if (isTooDeep(text)) unfit(`is nested more than ${MAX_JSON_DEPTH} levels deep`);
     if (isJson(text) && text.trimStart().startsWith('[')) return spell(text, wholeDocument(text));
     // Text may already hold an array as PostgreSQL spells it.
     return from.kind === 'text' && /^\{.*\}$/s.test(text) ? text : unfit('is not a JSON array');

@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{d as a,e as b,f as c,g as d}from"./chunk-4CN7GBTX.js";import"./chunk-MPGTSZ2R.js";import"./chunk-JOMSJASV.js";import"./chunk-RUZMEWTC.js";import"./chunk-ELGIT3MI.js";import"./chunk-FQQN24Y4.js";import"./chunk-LVKEDRUU.js";import"./chunk-4VI5RME2.js";import"./chunk-VEKATPLY.js";import"./chunk-VVH4F3LE.js";export{a as LostRunError,c as StoredRun,b as isFinished,d as publicStatus};
