@@ -39,6 +39,8 @@ interface Answer {
   headers?: IncomingHttpHeaders;
 }
 
+const PASSED_ON = /^(content-range|range|accept-encoding)$/;
+
 /** Stands in front of the emulator and adds what it lacks: preconditions, rewrite tokens, delay and faults. */
 export async function startStorageProxy(emulatorUrl: string): Promise<StorageProxy> {
   const agent = new Agent({ keepAlive: true });
@@ -48,8 +50,11 @@ export async function startStorageProxy(emulatorUrl: string): Promise<StoragePro
     body?: Buffer,
     given: IncomingHttpHeaders = {},
   ): Promise<Answer> => {
-    const { 'content-type': type = 'application/json', 'content-range': range } = given;
-    const headers = { 'content-type': type, ...(range && { 'content-range': range }) };
+    const type = given['content-type'] ?? 'application/json';
+    const headers = {
+      'content-type': type,
+      ...Object.fromEntries(Object.entries(given).filter(([name]) => PASSED_ON.test(name))),
+    };
     const outgoing = httpRequest(emulatorUrl + path, { method, agent, headers });
     const [reply] = (await once(outgoing.end(body ?? (method === 'POST' ? '{}' : undefined)), 'response')) as [
       IncomingMessage,

@@ -1,7 +1,17 @@
 import { describe, expect, test } from 'vitest';
 import { finished } from '../../sandbox/process.ts';
 import { has, perTable } from '../support/dialects.ts';
-import { AN_ORDER, answering, COMMIT, faultWorld, reading, sending, storing, USERS } from '../support/faults.ts';
+import {
+  AN_ORDER,
+  answering,
+  COMMIT,
+  faultWorld,
+  reading,
+  sending,
+  storing,
+  streaming,
+  USERS,
+} from '../support/faults.ts';
 import { each, PATIENTLY } from '../support/world.ts';
 
 const TABLES = 'db transfer prod --to dev --no-same-server';
@@ -43,10 +53,9 @@ describe.each(['postgres', 'mysql'].filter((name) => has(name)))('%s', (dialect)
     await w.source.query("update orders set note = 'changed'");
     const other = await w.target.connect();
     // MySQL ends the transaction that has changed less, and PostgreSQL the one that looks for the deadlock first.
+    if (dialect === 'mysql') await other.query('create table weight (n int)');
     await other.query('begin');
-    await other.query(
-      dialect === 'mysql' ? 'create temporary table weight (n int) select seq as n from seq_1_to_100000' : 'select 1',
-    );
+    if (dialect === 'mysql') await other.query('insert into weight select seq from seq_1_to_100000');
     await other.query(`update orders set note = 'theirs' where id = ${USERS}`);
     if (dialect === 'postgres')
       await w.target.admin(
@@ -62,6 +71,7 @@ describe.each(['postgres', 'mysql'].filter((name) => has(name)))('%s', (dialect)
     await expect.poll(() => w.target.count(waits[dialect]), { ...PATIENTLY, interval: 200 }).toBe(1);
     await other.query("update orders set note = 'theirs' where id = 1");
     await other.query('commit');
+    await other.query('drop table if exists weight');
     await other.end();
     const { code, stdout, stderr } = await ended;
     expectRetried({ code, stderr, result: JSON.parse(stdout) }, /deadlock/i);
@@ -128,9 +138,13 @@ test('files go to a bucket and back, and rows are taken back, through cut connec
   const folder = `gs://${w.prefix}-files/all/`;
   const exporting = `db transfer prod --export ${folder} --tables users,orders`;
   expectRetried(await w.faultAt(exporting, reading(AN_ORDER), cut), /connection to prod was lost/);
-  expect((await w.faultAt(exporting, storing('upload'), cut)).code).toBe(0);
-  expectRetried(await w.faultAt(`db transfer dev --import ${folder}`, storing('other'), cut), /Cannot read gs:/);
-  await expectCopied(w);
+  for (const stage of [storing('upload'), streaming(AN_ORDER)])
+    expectRetried(await w.faultAt(exporting, stage, cut), /Cannot write gs:(?!.*upload_id=\w)/);
+  for (const stage of [storing('other'), streaming(/order 9990 /)]) {
+    await w.reset();
+    expect((await w.faultAt(`db transfer dev --import ${folder}`, stage, cut)).code).toBe(0);
+    await expectCopied(w);
+  }
 
   await w.reset();
   const copied = await w.faultAt(`${RECORDS} --limit 5 --copy-files --label seed`, storing('rewrite'), cut);

@@ -45,6 +45,7 @@ export async function faultWorld({ from = 'postgres', to = 'postgres', occupied 
     source: await proxied(source),
     target: await proxied(target),
     storage: await startStorageProxy(inject('storage')),
+    storageWire: await startTcpProxy(inject('storage')),
   };
   onTestFinished(() => Promise.all(Object.values(proxies).map((proxy) => proxy.stop())));
   const project = projectWith(
@@ -86,7 +87,8 @@ export async function faultWorld({ from = 'postgres', to = 'postgres', occupied 
       (await target.count(`users where id = ${OWN_ID}`)) + (await target.count(`orders where id = ${OWN_ID}`)),
     /** Runs the CLI, and calls `fault` with its process when it first reaches the stage. Fails if it never does. */
     async faultAt(args, [side, isStage], fault) {
-      const child = project.start(`${args} --yes --json`);
+      const wired = side === 'storageWire' ? { ROWFERRY_GCS_ENDPOINT: proxies.storageWire.url } : {};
+      const child = project.start(`${args} --yes --json`, wired);
       let reached = false;
       const check = (passage) => {
         if (reached || !isStage(passage)) return undefined;
@@ -120,6 +122,7 @@ export const answering = (pattern, count = 1) => [
 ];
 export const reading = (pattern) => ['source', ({ toServer, text }) => !toServer && pattern.test(text)];
 export const storing = (kind) => ['storage', (call) => call.kind === kind];
+export const streaming = (pattern, count = 1) => ['storageWire', nth(count, ({ text }) => pattern.test(text))];
 
 export const COMMIT = /(?<![ \w])commit\b/;
 export const AN_ORDER = /order 5000 /;

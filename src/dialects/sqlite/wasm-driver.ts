@@ -61,7 +61,11 @@ function openAlone(path: string): wasm.Database {
       `Another program has ${path} open, or left it unfinished. Close that program, or use Node 22.13 or later.`,
     );
   }
-  if (crashed) fs.rmdirSync(lockFolder);
+  if (crashed) {
+    // SQLite would leave such a journal lying, and the next run would take it for another program's.
+    if (!holdsChanges(`${path}-journal`)) fs.rmSync(`${path}-journal`, { force: true });
+    fs.rmdirSync(lockFolder);
+  }
 
   const database = new wasm.Database(path, { fileMustExist: true });
   // The build takes its own lock folder for a live writer's, and so would never undo what a killed run half wrote.
@@ -77,5 +81,17 @@ function openAlone(path: string): wasm.Database {
     throw error;
   } finally {
     fs.accessSync = accessSync;
+  }
+}
+
+/** A journal starts with zeros until the database itself is about to be changed. */
+function holdsChanges(journal: string): boolean {
+  if (!fs.existsSync(journal)) return false;
+  const [file, first] = [fs.openSync(journal, 'r'), Buffer.alloc(1)];
+  try {
+    fs.readSync(file, first);
+    return first[0] !== 0;
+  } finally {
+    fs.closeSync(file);
   }
 }

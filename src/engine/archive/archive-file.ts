@@ -1,4 +1,4 @@
-import { isPassing, messageOf, RefusedError } from '../../support/errors.ts';
+import { messageOf, RefusedError } from '../../support/errors.ts';
 import { counted, mebibytes } from '../../support/names.ts';
 import { RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
@@ -91,7 +91,6 @@ export class ArchiveFile {
 }
 
 function located(error: unknown, path: string, line: number): unknown {
-  if (isPassing(error)) return new Error(`Cannot read ${path}: ${messageOf(error)}.`, { cause: error });
   return new RefusedError(
     error instanceof LineError ? `${path} line ${line} ${error.message}.` : `Cannot read ${path}: ${messageOf(error)}.`,
   );

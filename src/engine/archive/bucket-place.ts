@@ -1,6 +1,6 @@
 import { RequestError } from '../../support/errors.ts';
 import type { JobOptions } from '../context.ts';
-import { isPassingFault, ObjectStore } from '../files/storage.ts';
+import { ObjectStore, uploadFault } from '../files/storage.ts';
 import { isBucketName, parseGcsUri } from '../files/uri.ts';
 import type { Place } from './places.ts';
 import { inFolder } from './places.ts';
@@ -23,7 +23,7 @@ export async function bucketPlace(uri: string, options: JobOptions): Promise<Pla
       return names.length > 0 ? names : undefined;
     },
     read: (path) => store.download(parseGcsUri(path)),
-    mayRecover: isPassingFault,
+    writeFault: uploadFault,
     // The service shows an object only when its upload has ended.
     create: async (path) => ({ stream: store.upload(parseGcsUri(path)), async publish() {}, async discard() {} }),
   };

@@ -12,8 +12,8 @@ export interface Place {
   look(path: string): Promise<string[] | 'file' | undefined>;
   read(path: string): AsyncIterable<Buffer>;
   create(path: string): Promise<Draft>;
-  /** Whether writing again may help, after this error from a draft's stream. */
-  mayRecover(error: unknown): boolean;
+  /** What to report, if the error is this place's own and not the source's. */
+  writeFault(error: unknown): Error | undefined;
 }
 
 /** A file that is being written, and that no reader can find until it is whole. */
@@ -41,7 +41,7 @@ function diskPlace(cwd: string): Place {
       return found?.isDirectory() ? readdir(resolve(cwd, path)) : found && 'file';
     },
     read: (path) => createReadStream(resolve(cwd, path), { highWaterMark: 128 * 1024 }),
-    mayRecover: () => false,
+    writeFault: (error) => (error instanceof Error && 'syscall' in error ? error : undefined),
     async create(path) {
       const final = resolve(cwd, path);
       const draft = join(dirname(final), `.rowferry-${randomBytes(6).toString('hex')}.tmp`);

@@ -1,6 +1,6 @@
 import type { Catalog } from '../../dialects/catalog.ts';
 import { rowKey } from '../../dialects/catalog.ts';
-import { passing, present } from '../../support/errors.ts';
+import { present } from '../../support/errors.ts';
 import { namesOf } from '../../support/names.ts';
 import { canonical } from '../../values/compare.ts';
 import type { Cell } from '../../values/types.ts';
@@ -36,11 +36,9 @@ export async function writeFiles(
         drafts.push(draft);
         sizes.push(await pack(textOf(catalog, part, report), path, passphrase, draft.stream));
       } catch (error) {
-        // Only the disk's and the bucket's errors have a code or a status.
-        if (!(error instanceof Error && ('code' in error || 'status' in error))) throw error;
-        throw new Error(`Cannot write ${path}: ${error.message}.`, {
-          cause: place.mayRecover(error) ? passing(error) : error,
-        });
+        const fault = place.writeFault(error);
+        if (!fault) throw error;
+        throw new Error(`Cannot write ${path}: ${fault.message}.`, { cause: fault });
       }
       report(part.count, 'success');
     }

@@ -3,6 +3,7 @@ export interface ObjectInfo {
   generation: string;
   size: string;
   crc32c: string;
+  contentEncoding?: string;
 }
 
 type Content = Pick<ObjectInfo, 'crc32c' | 'size'>;

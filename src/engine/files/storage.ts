@@ -1,5 +1,6 @@
-import type { Writable } from 'node:stream';
-import { Storage } from '@google-cloud/storage';
+import { pipeline, type Writable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { CRC32C, Storage } from '@google-cloud/storage';
 import pRetry from 'p-retry';
 import type { Project } from '../../config/project.ts';
 import { messageOf, passing, RefusedError } from '../../support/errors.ts';
@@ -12,7 +13,10 @@ interface RewriteAnswer {
   resource?: ObjectInfo;
 }
 
-const OBJECT_FIELDS = 'name,generation,size,crc32c';
+const OBJECT_FIELDS = 'name,generation,size,crc32c,contentEncoding';
+/** Enough for a header, which is often all that is wanted. */
+const FIRST_PIECE_BYTES = 128 * 1024;
+const PIECE_BYTES = 8 * 1024 * 1024;
 const RETRIES = { retries: 5, minTimeout: 200, maxTimeout: 8000, randomize: true };
 
 export function statusOf(error: unknown): number | undefined {
@@ -26,7 +30,18 @@ export function isPassingFault(error: unknown): boolean {
   return status === undefined || status === 408 || status === 429 || (status >= 500 && status !== 501);
 }
 
-/** The few Cloud Storage calls that we make. All are retried here but the two streams, whose whole job is. */
+/** Undefined for an error that is not the client's. It gives those of a running upload neither a code nor a class. */
+export function uploadFault(error: unknown): Error | undefined {
+  if (!(error instanceof Error && ('code' in error || 'status' in error || error.message.startsWith('Retry '))))
+    return undefined;
+  // Whoever knows an upload's address can write to it.
+  const fault = new Error(
+    error.message.replace(/^Retry .*? exceeded - /, '').replace(/upload_id=[^\s&]+/g, 'upload_id=***'),
+  );
+  return isPassingFault(error) ? passing(fault) : fault;
+}
+
+/** The few Cloud Storage calls that we make. All are retried here but an upload, whose whole job is. */
 export class ObjectStore {
   readonly #storage: Storage;
   readonly #signal: AbortSignal | undefined;
@@ -116,17 +131,41 @@ export class ObjectStore {
     );
   }
 
-  async *download({ bucket, name }: GcsObject): AsyncGenerator<Buffer> {
-    try {
-      yield* this.#storage.bucket(bucket).file(name).createReadStream();
-    } catch (error) {
-      throw isPassingFault(error) ? passing(error) : error;
+  /**
+   * In pieces of one generation, each with a request of its own. The client's stream cannot be left half read: that
+   * closes the connections of every other download.
+   */
+  async *download(object: GcsObject): AsyncGenerator<Buffer> {
+    const info = await this.stat(object);
+    if (!info) throw new Error('there is no such object');
+    const pieces = this.#pieces(object, info);
+    // As `gcloud storage cp --gzip-local-all` stores a file.
+    yield* info.contentEncoding === 'gzip' ? pipeline(pieces, createGunzip(), () => undefined) : pieces;
+  }
+
+  async *#pieces({ bucket, name }: GcsObject, { generation, size, crc32c }: ObjectInfo): AsyncGenerator<Buffer> {
+    const file = this.#storage.bucket(bucket).file(name, { generation });
+    const checksum = new CRC32C();
+    for (let start = 0; start < Number(size); ) {
+      const end = Math.min(start + (start === 0 ? FIRST_PIECE_BYTES : PIECE_BYTES), Number(size)) - 1;
+      const [piece] = await this.#retrying(() => file.download({ start, end, decompress: false }));
+      if (piece.length === 0) throw new Error('the service sent less than the object holds');
+      checksum.update(piece);
+      start += piece.length;
+      for (let at = 0; at < piece.length; at += FIRST_PIECE_BYTES) yield piece.subarray(at, at + FIRST_PIECE_BYTES);
     }
+    if (crc32c && !checksum.validate(crc32c)) throw new Error('what arrived does not have the crc32c of the object');
   }
 
   /** Replaces any object of that name, once the stream has ended. */
   upload({ bucket, name }: GcsObject): Writable {
-    return this.#storage.bucket(bucket).file(name).createWriteStream({ contentType: 'application/octet-stream' });
+    const file = this.#storage.bucket(bucket).file(name);
+    // The client leaves its request open when the stream is destroyed, which would keep the process alive.
+    const abandoned = new AbortController();
+    const adapter = (options: object, send: (options: object) => unknown) =>
+      send({ ...options, signal: abandoned.signal });
+    file.interceptors.push({ request: (options) => ({ uri: '', ...options, adapter }) });
+    return file.createWriteStream({ contentType: 'application/octet-stream' }).on('close', () => abandoned.abort());
   }
 
   /** A small object's text. Undefined if there is none. */
