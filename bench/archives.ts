@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { judge, race, rowferry, timed, withFolder } from './measure.ts';
+import { judge, judgeMemory, race, rowferry, timed, withFolder } from './measure.ts';
 import { checked, fillPostgres, postgresShop, shell, withServers } from './shop.ts';
 
 export function exportAndImport(): Promise<void> {
@@ -42,11 +42,7 @@ export function exportAndImport(): Promise<void> {
       judge('import, as a multiple of psql', medians['import from .dtz'].seconds / medians['gunzip | psql'].seconds, {
         atMost: 1.5,
       });
-      judge(
-        'peak MB',
-        Math.max(...Object.values({ ...medians, ...others }).map(({ peakMegabytes = 0 }) => peakMegabytes)),
-        { atMost: 256 },
-      );
+      judgeMemory(Object.values({ ...medians, ...others }));
     }),
   );
 }

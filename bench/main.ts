@@ -2,11 +2,13 @@
 
 import { cpus } from 'node:os';
 import { exportAndImport } from './archives.ts';
-import { deepTransfer } from './deep-transfer.ts';
-import { fileCopies } from './file-copies.ts';
+import { deepGrowth, deepTransfer, latency } from './deep-transfer.ts';
+import { fileCopies, filesGrowth } from './file-copies.ts';
+import { tablesGrowth } from './growth.ts';
 import { maskingAndVerifying } from './masking.ts';
 import { ROUNDS } from './measure.ts';
 import { memory } from './memory.ts';
+import { startup } from './startup.ts';
 import { mysqlToMysql, mysqlToPostgres, postgresToMysql, postgresToPostgres } from './tables.ts';
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
@@ -19,6 +21,11 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   masking: maskingAndVerifying,
   archives: exportAndImport,
   memory,
+  latency,
+  startup,
+  'deep-growth': deepGrowth,
+  'files-growth': filesGrowth,
+  'tables-growth': tablesGrowth,
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

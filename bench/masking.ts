@@ -3,10 +3,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { runSql } from '../sandbox/postgres.ts';
 import type { VerifyResult } from '../src/engine/result.ts';
-import { judge, race, rowferry, withFolder } from './measure.ts';
+import { judge, judgeMemory, race, rowferry, withFolder } from './measure.ts';
 import { fillPostgres, postgresShop, withServers } from './shop.ts';
 
-const CONFIG = `environments:
+export const MASKING_CONFIG = `environments:
   prod:
     url: \${SOURCE_URL}
     maskKey: a key for the benchmark
@@ -18,7 +18,7 @@ export function maskingAndVerifying(): Promise<void> {
   return withServers([postgresShop], ([server]) =>
     withFolder(async (cwd) => {
       const source = await fillPostgres(server);
-      writeFileSync(join(cwd, 'rowferry.yml'), CONFIG);
+      writeFileSync(join(cwd, 'rowferry.yml'), MASKING_CONFIG);
       let target = '';
       const db = <R>(command: string, ...flags: string[]) =>
         rowferry<R>(['db', command, 'prod', '--to', target, ...flags], { cwd, variables: { SOURCE_URL: source } });
@@ -59,10 +59,7 @@ export function maskingAndVerifying(): Promise<void> {
         medians.verify.seconds / Math.min(medians.masked.seconds, medians.unmasked.seconds),
         { atMost: 1 },
       );
-      const peaks = [medians.masked, medians.verify, ...Object.values(damaged)].map(
-        ({ peakMegabytes = 0 }) => peakMegabytes,
-      );
-      judge('peak MB', Math.max(...peaks), { atMost: 256 });
+      judgeMemory([medians.masked, medians.verify, ...Object.values(damaged)]);
     }),
   );
 }

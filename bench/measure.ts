@@ -74,6 +74,25 @@ export function judge(what: string, figure: number, goal: { atLeast: number } | 
   if (!met) process.exitCode = 1;
 }
 
+/** `large` did ten times the work of `small`. */
+export function judgeGrowth<K extends string>(
+  small: Record<K, Sample>,
+  large: Record<NoInfer<K>, Sample>,
+  mostMegabytes: number,
+): void {
+  const names = Object.keys(small) as K[];
+  for (const name of names)
+    judge(`${name}, at ten times the size`, large[name].seconds / small[name].seconds, { atMost: 10 });
+  judgeMemory(
+    names.map((name) => large[name]),
+    mostMegabytes,
+  );
+}
+
+export function judgeMemory(samples: readonly Sample[], atMost = 256): void {
+  judge('peak MB', Math.max(...samples.map(({ peakMegabytes = 0 }) => peakMegabytes)), { atMost });
+}
+
 export async function withFolder(work: (folder: string) => Promise<void>): Promise<void> {
   const folder = mkdtempSync(join(tmpdir(), 'rowferry-bench-'));
   await work(folder).finally(() => rmSync(folder, { recursive: true, force: true }));

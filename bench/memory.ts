@@ -1,7 +1,7 @@
 import { runMysql } from '../sandbox/mariadb.ts';
 import { runSql } from '../sandbox/postgres.ts';
-import { judge, race, type Sample } from './measure.ts';
-import { checked, fillPostgres, mysqlShop, postgresShop, withServers } from './shop.ts';
+import { judgeMemory, race } from './measure.ts';
+import { checked, mysqlShop, postgresShop, withServers } from './shop.ts';
 import { transfer } from './tables.ts';
 
 // Enough rows for the tables to load side by side, with 500 cells of 1 MB in all.
@@ -12,31 +12,20 @@ const WIDE_ROWS = `
   insert into order_items select n, 1, 1, 1, 1 from generate_series(1, 30000) n`;
 
 export function memory(): Promise<void> {
+  console.log('Memory with cells of 1 MB');
   return withServers([postgresShop, mysqlShop], async ([postgres, mysql]) => {
-    const everyRoute = async (source: string, prepareMysql = '') => {
-      const expected = await postgres.digest(source);
-      const between = await mysql.fresh('between_them');
-      if (prepareMysql) await runMysql(between, prepareMysql);
-      const samples = await race(
-        {
-          'PostgreSQL → PostgreSQL': checked(postgres, expected, (target) => transfer(source, target)),
-          'PostgreSQL → MariaDB': () => transfer(source, between),
-          'MariaDB → PostgreSQL': checked(postgres, expected, (target) => transfer(between, target)),
-        },
-        1,
-      );
-      judge(
-        'peak memory in MB',
-        Math.max(...Object.values<Sample>(samples).map((sample) => sample.peakMegabytes ?? Number.NaN)),
-        { atMost: 256 },
-      );
+    const [source, between] = [await postgres.fresh('source'), await mysql.fresh('between_them')];
+    await runSql(source, WIDE_ROWS);
+    await runMysql(
+      between,
+      'alter table products modify description longtext; alter table orders modify note longtext',
+    );
+    const expected = await postgres.digest(source);
+    const routes = {
+      'PostgreSQL → PostgreSQL': checked(postgres, expected, (target) => transfer(source, target)),
+      'PostgreSQL → MariaDB': () => transfer(source, between),
+      'MariaDB → PostgreSQL': checked(postgres, expected, (target) => transfer(between, target)),
     };
-
-    console.log('Memory with cells of 1 MB');
-    const wide = await postgres.fresh('source');
-    await runSql(wide, WIDE_ROWS);
-    await everyRoute(wide, 'alter table products modify description longtext; alter table orders modify note longtext');
-    console.log('Memory with 13.1 million rows');
-    await everyRoute(await fillPostgres(postgres, 10));
+    judgeMemory(Object.values(await race(routes, 1)));
   });
 }

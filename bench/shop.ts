@@ -6,7 +6,7 @@ import { createDatabase, runSql, startPostgres } from '../sandbox/postgres.ts';
 import { run, type Server } from '../sandbox/process.ts';
 import type { Sample } from './measure.ts';
 
-export const TABLES = ['customers', 'products', 'orders', 'order_items'];
+const TABLES = ['customers', 'products', 'orders', 'order_items'];
 
 const script = (name: string) => readFileSync(join(import.meta.dirname, name), 'utf8');
 

@@ -5,7 +5,7 @@ import { mebibytes } from '../src/support/names.ts';
 import { redact } from '../src/support/redact.ts';
 import { isJson } from '../src/values/json-text.ts';
 
-export const MOST_REQUEST_BYTES = 10 * 1024 * 1024;
+const MOST_REQUEST_BYTES = 10 * 1024 * 1024;
 
 /** Something about the HTTP request itself is wrong. */
 export class HttpError extends Error {

@@ -1,5 +1,4 @@
 import type { Response } from '@google-cloud/functions-framework';
-import type {} from '../src/engine/context.ts';
 import type { JobEvent, JobResult } from '../src/engine/result.ts';
 import { failureOf } from '../src/report/failure.ts';
 import type { StreamLine } from '../src/report/wire.ts';

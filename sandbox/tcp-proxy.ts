@@ -14,6 +14,8 @@ export interface Passage {
 export interface TcpProxy extends Server {
   /** Added in each direction, so a round trip takes twice this. */
   delayMs: number;
+  /** How often a client has spoken after the server did. */
+  roundTrips: number;
   /** `cut` closes the connection in place of passing the bytes on, and `hold` passes nothing more in that direction. */
   intercept: ((passage: Passage) => 'cut' | 'hold' | undefined) | undefined;
 }
@@ -25,6 +27,7 @@ export async function startTcpProxy(serverUrl: string): Promise<TcpProxy> {
   const listener = createServer({ noDelay: true }, (client) => {
     const server = connect({ host: hostname, port: Number(port), noDelay: true });
     let request = '';
+    let lastSpeaker = server;
 
     const later = (act: () => void) => (proxy.delayMs > 0 ? setTimeout(act, proxy.delayMs) : act());
     const relay = (from: Socket, to: Socket) => {
@@ -35,6 +38,8 @@ export async function startTcpProxy(serverUrl: string): Promise<TcpProxy> {
       from.on('data', (chunk: Buffer) => {
         const text = proxy.intercept ? chunk.toString('latin1') : '';
         if (from === client) request = text;
+        if (from === client && lastSpeaker === server) proxy.roundTrips++;
+        lastSpeaker = from;
         const verdict = isHeld ? 'hold' : proxy.intercept?.({ toServer: from === client, text, request });
         isHeld = verdict === 'hold';
         if (verdict === 'cut') for (const socket of [client, server]) socket.resetAndDestroy();
@@ -48,6 +53,7 @@ export async function startTcpProxy(serverUrl: string): Promise<TcpProxy> {
   const proxy: TcpProxy = {
     url: Object.assign(new URL(serverUrl), { port: (listener.address() as AddressInfo).port }).href,
     delayMs: 0,
+    roundTrips: 0,
     intercept: undefined,
     async stop() {
       listener.close();

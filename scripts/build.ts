@@ -8,6 +8,7 @@ import { z } from 'zod';
 import manifest from '../package.json' with { type: 'json' };
 import { configSchema } from '../src/config/schema.ts';
 import { declarations } from './declarations.ts';
+import { thirdPartyNotices } from './notices.ts';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
@@ -35,7 +36,7 @@ const usersKysely: Plugin = {
 };
 
 async function bundle(): Promise<Map<string, Uint8Array>> {
-  const { outputFiles } = await build({
+  const { outputFiles, metafile } = await build({
     absWorkingDir: root,
     entryPoints: {
       cli: 'src/cli/main.ts',
@@ -59,6 +60,7 @@ async function bundle(): Promise<Map<string, Uint8Array>> {
     plugins: [slimManifest, usersKysely],
     loader: { '.yml': 'text' },
     write: false,
+    metafile: true,
   });
   const deployable = {
     name: 'rowferry-dist',
@@ -75,6 +77,7 @@ async function bundle(): Promise<Map<string, Uint8Array>> {
     Buffer.from(`${JSON.stringify(z.toJSONSchema(configSchema, { io: 'input', target: 'draft-7' }), null, 2)}\n`),
   );
   for (const [path, text] of declarations(root)) files.set(join(dist, 'types', path), Buffer.from(text));
+  files.set(join(dist, 'THIRD-PARTY-NOTICES.txt'), Buffer.from(thirdPartyNotices(root, metafile)));
   const wasm = 'node-sqlite3-wasm.wasm';
   files.set(join(dist, 'chunks', wasm), readFileSync(join(root, 'node_modules', 'node-sqlite3-wasm', 'dist', wasm)));
   return files.set(join(dist, 'package.json'), Buffer.from(`${JSON.stringify(deployable, null, 2)}\n`));

@@ -43,3 +43,26 @@ jobs:
           cache-dependency-path: "**/package-lock.json"
           cache: npm
       - run: .ci/run
+
+  postgres:
+    name: PostgreSQL ${{ matrix.via || 15 }}
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - via: pgbouncer
+          - via: tls
+          - bin: /usr/lib/postgresql/15/bin
+    env:
+      ROWFERRY_TEST_POSTGRES_VIA: ${{ matrix.via }}
+      ROWFERRY_TEST_POSTGRES_BIN: ${{ matrix.bin }}
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 24
+      - if: matrix.bin
+        run: sudo /usr/share/postgresql-common/pgdg/apt.postgresql.org.sh -y && sudo apt-get install -y postgresql-15
+      - run: .ci/run

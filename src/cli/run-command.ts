@@ -21,7 +21,7 @@ export interface GlobalFlags {
   ask?: (question: string) => Promise<boolean>;
 }
 
-export const DB_JOBS = ['tables', 'verify', 'export', 'import'];
+const DB_JOBS = ['tables', 'verify', 'export', 'import'];
 
 const toStdout = (text: string) => void process.stdout.write(`${text}\n`);
 const toStderr = (text: string) => void process.stderr.write(`${text}\n`);

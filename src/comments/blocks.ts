@@ -1,7 +1,6 @@
 // What a reply says, as blocks of Markdown.
 
 import type { CommentsConfig } from '../config/schema.ts';
-import type {} from '../engine/context.ts';
 import type { JobEvent, LabelsResult } from '../engine/result.ts';
 import { exitCodeOfError, failureOf } from '../report/failure.ts';
 import { listGrid } from '../report/grid.ts';

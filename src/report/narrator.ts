@@ -1,4 +1,3 @@
-import type {} from '../engine/context.ts';
 import type { JobEvent, JobResult, PlanView } from '../engine/result.ts';
 import { accountOf, listGrids, planGrids } from './job.ts';
 import { printable } from './printable.ts';

@@ -1,4 +1,3 @@
-import type {} from '../engine/context.ts';
 import type { JobEvent } from '../engine/result.ts';
 import { counted, seconds } from '../support/names.ts';
 import { printable } from './printable.ts';

@@ -1,6 +1,5 @@
 // What the function `transfer` sends, beside plain results.
 
-import type {} from '../engine/context.ts';
 import type { JobEvent, JobResult, PlanView, Status } from '../engine/result.ts';
 import type { Failure } from './failure.ts';
 

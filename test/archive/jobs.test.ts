@@ -290,6 +290,19 @@ test('an export is masked, reads one snapshot, and replaces nothing unless all o
   ]);
 });
 
+test('an object that is stored with gzip encoding, and is longer than one piece, imports whole', async () => {
+  const w = await world({
+    schema: 'create table notes (id int primary key, body text)',
+    source: 'insert into notes select n, md5(n::text) from generate_series(1, 12000) n',
+  });
+  await exporting(w, 'notes.dt', { tables: 'notes' });
+  const file = storageClient(inject('storage')).bucket(uniqueName('b')).file('notes.dt');
+  await file.save(readFileSync(join(w.folder, 'notes.dt')), { gzip: true });
+  expect(Number(file.metadata.size)).toBeGreaterThan(128 * 1024);
+  expect((await importing(w, `gs://${file.bucket.name}/notes.dt`)).rowsImported).toBe(12_000);
+  expect(await w.target.dump('notes')).toEqual(await w.source.dump('notes'));
+});
+
 test('the function exports and imports gs:// URIs in configured buckets, and the Action any path', async () => {
   const bucket = uniqueName('fixtures');
   const environments = { prod: { url: '${PROD_DATABASE_URL}' }, dev: { url: '${DEV_DATABASE_URL}' } };

@@ -48,9 +48,10 @@ describe.each(PAIRS)('%s to %s', (from, to) => {
     expect(each(await run(), 'created')).toEqual({ devices: 1, clips: 1, notes: 2, views: 2 });
     expect(await w.target.rows('devices')).toEqual([
       [2, 'A'],
-      [3, 'B'],
+      // Its own id, past the highest of the source.
+      [2 + 3, 'B'],
     ]);
-    expect(await w.target.rows('clips', 'device_id, meta')).toEqual([[2, '{"big": 9007199254740993, "spare": 3}']]);
+    expect(await w.target.rows('clips', 'device_id, meta')).toEqual([[2, '{"big": 9007199254740993, "spare": 5}']]);
     expect(await w.target.count(`clips where id = ${BIG} and shot = '2020-05-01 10:00:00.000123'`)).toBe(1);
 
     await w.source.query(`update clips set title = 'new'`);

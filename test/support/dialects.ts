@@ -11,7 +11,7 @@ import { postgresDatabase, projectWith, scratchFolder, uniqueName } from './worl
 // Each of these makes a new database. Its `query` takes a script and gives the last statement's rows as text, through
 // the plain driver, so that what a test sees does not depend on the code under test.
 
-export async function mysqlDatabase(server = inject('mysql')) {
+async function mysqlDatabase(server = inject('mysql')) {
   const name = uniqueName('db_');
   await runMysql(server, `create database ${name} charset utf8mb4; grant all on ${name}.* to ${ROLE.name}`);
   onTestFinished(() => runMysql(server, `set foreign_key_checks = 0; drop database ${name}`));
@@ -24,7 +24,7 @@ export async function mysqlDatabase(server = inject('mysql')) {
   return { name, url, query, connect: () => mysql.createConnection(new URL(`/${name}`, server).href) };
 }
 
-export async function sqliteDatabase() {
+async function sqliteDatabase() {
   const path = join(scratchFolder(), 'data base.sqlite');
   writeFileSync(path, '');
   const query = async (script) => {
@@ -80,7 +80,7 @@ async function runMssql(url, script) {
 
 let creating = Promise.resolve();
 
-export async function mssqlDatabase() {
+async function mssqlDatabase() {
   const server = process.env.ROWFERRY_TEST_MSSQL_URL;
   const name = uniqueName('db_');
   // Some servers cannot make two databases at once.

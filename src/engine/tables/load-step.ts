@@ -3,7 +3,6 @@ import { type Database, DatabaseError, type Stage } from '../../dialects/databas
 import { present } from '../../support/errors.ts';
 import type { Row } from '../../values/types.ts';
 import { describeKey } from '../column-pair.ts';
-import type {} from '../request.ts';
 import type { ConflictStrategy } from '../result.ts';
 import type { Feed, Pass } from './feed.ts';
 import { rowsOfTarget } from './keyless.ts';
