@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { MASKING_CONFIG } from './masking.ts';
-import { judgeGrowth, race, rowferry, withFolder } from './measure.ts';
-import { checked, fillPostgres, mysqlShop, postgresShop, withServers } from './shop.ts';
+import { judgeGrowth, race, rowferry, timed, withFolder } from './measure.ts';
+import { checked, filesForMysql, fillPostgres, mysqlShop, postgresShop, withServers } from './shop.ts';
 import { transfer } from './tables.ts';
 
 /** Every job on whole tables, once at the size of its benchmark and once at ten times that. */
@@ -37,9 +37,17 @@ export function tablesGrowth(): Promise<void> {
             return sample;
           },
         };
-        return race(jobs, 1);
+        const ours = await race(jobs, 1);
+        // InnoDB itself slows down as its indexes grow, and this shows by how much.
+        const [loadFiles, target] = [await filesForMysql(source, cwd), await otherMysql.fresh('target')];
+        const { 'LOAD DATA': yardstick } = await race({ 'LOAD DATA': () => timed(() => loadFiles(target)) }, 1);
+        return { ours, yardstick };
       };
-      judgeGrowth(await everyJob(1), await everyJob(10), 256);
+      const [small, large] = [await everyJob(1), await everyJob(10)];
+      judgeGrowth(small.ours, large.ours, 256);
+      console.log(
+        `  LOAD DATA, at ten times the size: ${(large.yardstick.seconds / small.yardstick.seconds).toFixed(2)}`,
+      );
     }),
   );
 }

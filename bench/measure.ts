@@ -6,6 +6,9 @@ import { finished, ROOT } from '../sandbox/process.ts';
 
 export const ROUNDS = Number(process.env.ROWFERRY_BENCH_ROUNDS ?? 3);
 
+/** Variables such as NODE_OPTIONS and NODE_EXTRA_CA_CERTS would add to every start of Node. */
+export const BARE_VARIABLES = { PATH: process.env.PATH, METADATA_SERVER_DETECTION: 'none' };
+
 export interface Sample {
   seconds: number;
   /** Known only for rowferry itself. */
@@ -32,7 +35,7 @@ export async function rowferry<R>(
   let output = '';
   const { seconds } = await timed(async () => {
     const command = ['--import', RECORD_PEAK, join(ROOT, 'dist', 'cli.js'), ...args, '--yes', '--json'];
-    const env = { ...process.env, ...options.variables };
+    const env = { ...BARE_VARIABLES, ...options.variables };
     const { code, stdout, stderr } = await finished(spawn(process.execPath, command, { cwd: options.cwd, env }));
     if (code !== (options.exitCode ?? 0)) throw new Error(`rowferry exited with ${code}:\n${stderr}${stdout}`);
     output = stdout;

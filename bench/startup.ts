@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { ROOT, run } from '../sandbox/process.ts';
-import { judge, race, timed } from './measure.ts';
+import { BARE_VARIABLES, judge, race, timed } from './measure.ts';
 
 const STARTS = 20;
 
@@ -10,7 +10,7 @@ export async function startup(): Promise<void> {
     (...args: string[]) =>
     () =>
       timed(async () => {
-        for (let start = 0; start < STARTS; start++) await run(process.execPath, args);
+        for (let start = 0; start < STARTS; start++) await run(process.execPath, args, { env: BARE_VARIABLES });
       });
   const { node, rowferry } = await race({
     node: starting('--eval', ''),

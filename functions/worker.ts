@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { ConfigError } from '../src/support/errors.ts';
 import { handler, jsonBody, requirePost } from './http.ts';
 import { optionalSetting } from './settings.ts';

@@ -1,6 +1,6 @@
+import { setUpProcess } from '../support/own-process.ts';
 import { runAction } from './run.ts';
 
-// Dependencies of Google's client use deprecated calls, which is nothing that a user can act on.
-process.noDeprecation = true;
+setUpProcess();
 
 process.exitCode = await runAction();

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
+import { setUpProcess } from '../support/own-process.ts';
 import { runCli } from './program.ts';
 
-// Dependencies of Google's client use deprecated calls, which is nothing that a user can act on.
-process.noDeprecation = true;
+setUpProcess();
 // A reader that has seen enough, such as `head`, must not end a run halfway.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 

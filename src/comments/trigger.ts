@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { commandLine } from './words.ts';
 
 /** An event of GitHub's that we act on. It is stored with a queued run, so it holds only what is needed. */

@@ -325,6 +325,22 @@ test.runIf(has('mysql'))('MySQL gives every table from one snapshot, however lon
   expect(perTable(await running, 'rowsTransferred')).toEqual({ a: 12_000, b: 12_000 });
 });
 
+test.each(['postgres as superuser', 'mysql'].filter((name) => has(name)))(
+  '%s finds the orphans of a large table whose parents have ids with no gap',
+  async (to) => {
+    const w = await pair('sqlite', to, {
+      tables: { a: 'id int primary key', b: 'id int primary key, a_id int -> a' },
+      source: { a: many(12_000, (n) => [n]), b: many(12_000, (n) => [n, n]) },
+    });
+    for (const orphan of [0, 12_001]) {
+      await w.source.query(`pragma foreign_keys = off; update b set a_id = ${orphan} where id = 7`);
+      expect((await w.tables({ truncate: true })).error).toMatch(/^b: 1 row of b would point at nothing in a/);
+    }
+    await w.source.query('update b set a_id = null where id = 7');
+    expect((await w.tables({ truncate: true })).totalRows).toBe(24_000);
+  },
+);
+
 test.runIf(has('mysql'))(
   'MySQL finds every orphan of a large table: below, between and above the ids of its parents',
   async () => {

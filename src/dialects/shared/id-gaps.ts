@@ -30,9 +30,12 @@ export async function countOrphansByGaps(search: GapSearch, key: ForeignKey): Pr
   const [children = 0] = await database.countUpTo([table], worthwhile);
   if (children < worthwhile) return undefined;
 
-  const gaps =
-    (await outsideDenseIds(search, parent, parentColumn)) ??
-    (keysAreIndexed && (await gapsBetweenIds(database, parent, parentColumn)));
+  const dense = await denseRange(search, parent, parentColumn);
+  // Where the column has an index, its two ends are found at once.
+  if (dense && isWithin(await rangeOf(search, table, column), dense)) return 0;
+  const gaps = dense
+    ? [`< ${dense.least}`, `> ${dense.most}`]
+    : keysAreIndexed && (await gapsBetweenIds(database, parent, parentColumn));
   if (!gaps) return undefined;
   let orphans = 0;
   for (const some of chunks(gaps, GAPS_PER_QUERY)) {
@@ -44,22 +47,43 @@ export async function countOrphansByGaps(search: GapSearch, key: ForeignKey): Pr
   return orphans;
 }
 
-/** Each gap is the second half of a condition. Undefined unless the ids have no gap between them. */
-async function outsideDenseIds(
+interface Range {
+  least: bigint;
+  most: bigint;
+  /** Zero unless it was asked for. */
+  rows: bigint;
+}
+
+/** Undefined if the column holds no value. */
+async function rangeOf(
   { session, grammar }: GapSearch,
   table: Table,
   column: Column,
-): Promise<string[] | undefined> {
-  if (!sameMembers(table.primaryKey, [column])) return undefined;
+  counted = false,
+): Promise<Range | undefined> {
   const id = sql.id(column.name);
-  const [row] = await session.query<Record<'least' | 'most' | 'total', string | number | null>>(
-    sql`select min(${id}) as least, max(${id}) as most, count(*) as total from ${grammar.ownRows(table)}`,
+  const [{ least = null, most = null, total } = {}] = await session.query<
+    Record<'least' | 'most' | 'total', string | number | null>
+  >(
+    sql`select min(${id}) as least, max(${id}) as most, ${sql.raw(counted ? 'count(*)' : '0')} as total from ${grammar.ownRows(table)}`,
   );
-  const { least = null, most = null, total } = row ?? {};
-  const dense = least !== null && most !== null && BigInt(most) - BigInt(least) + 1n === BigInt(total ?? 0);
-  return dense ? [`< ${least}`, `> ${most}`] : undefined;
+  return least === null || most === null
+    ? undefined
+    : { least: BigInt(least), most: BigInt(most), rows: BigInt(total ?? 0) };
 }
 
+function isWithin(range: Range | undefined, bounds: Range): boolean {
+  return !range || (range.least >= bounds.least && range.most <= bounds.most);
+}
+
+/** Undefined unless the ids have no gap between them. */
+async function denseRange(search: GapSearch, table: Table, column: Column): Promise<Range | undefined> {
+  if (!sameMembers(table.primaryKey, [column])) return undefined;
+  const range = await rangeOf(search, table, column, true);
+  return range && range.most - range.least + 1n === range.rows ? range : undefined;
+}
+
+/** Each gap is the second half of a condition. */
 async function gapsBetweenIds(database: Database, table: Table, column: Column): Promise<string[] | undefined> {
   const gaps: string[] = [];
   let last: number | undefined;

@@ -1,5 +1,5 @@
 import JSON5 from 'json5';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Catalog, Column, Table } from '../../dialects/catalog.ts';
 import { namesOf } from '../../support/names.ts';
 import { plainMessage } from '../../support/schema-issues.ts';

@@ -4,7 +4,8 @@ import { counted, sample } from '../../support/names.ts';
 import { lookUp } from '../look-up.ts';
 import { columnsOf, type Reference } from '../model/entities.ts';
 import { referenceReader, valuesOfKey } from '../model/mentions.ts';
-import { DANGLING, type RecordSet } from './record-set.ts';
+import { DANGLING } from './parent-links.ts';
+import type { RecordSet } from './record-set.ts';
 import type { Workspace } from './workspace.ts';
 
 /**
@@ -15,8 +16,7 @@ export async function handleDangling(workspace: Workspace, sets: readonly Record
   const refused = new Map<Reference, Set<string>>();
   for (const set of sets) {
     for (const [reference, links] of set.links) {
-      const keys: string[] = [];
-      for (const [key, parent] of links) if (parent === DANGLING) keys.push(key);
+      const keys = links.keysWhere((parent) => parent === DANGLING);
       if (keys.length === 0) continue;
       const missing = `${counted(keys.length, 'row')} of ${reference.parent.name}`;
       workspace.warnings.add(`${reference.label} points at ${missing} that the source does not have: ${sample(keys)}.`);
@@ -30,8 +30,8 @@ export async function handleDangling(workspace: Workspace, sets: readonly Record
     const set = workspace.setOf(reference.child);
     const held = keys.size > 0 ? await holdRows(workspace, set, reference, keys) : new Set<number>();
     for (const referrer of held.size > 0 ? set.entity.referrers : []) {
-      const links = workspace.setOf(referrer.child).links.get(referrer) ?? [];
-      const orphaned = [...links].filter(([, parent]) => held.has(parent)).map(([key]) => key);
+      const links = workspace.setOf(referrer.child).links.get(referrer);
+      const orphaned = links?.keysWhere((parent) => held.has(parent)) ?? [];
       refused.set(referrer, new Set([...(refused.get(referrer) ?? []), ...orphaned]));
     }
   }

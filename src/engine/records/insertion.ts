@@ -1,11 +1,11 @@
 import { DatabaseError, type Load } from '../../dialects/database.ts';
-import { sum } from '../../support/collections.ts';
+import { chunks, sum } from '../../support/collections.ts';
 import { isPassing, present } from '../../support/errors.ts';
 import { counted } from '../../support/names.ts';
 import { batchesOf, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { ColumnPair } from '../column-pair.ts';
-import { inBatches, rowsWithKeys } from '../look-up.ts';
+import { inBatches, KEYS_PER_QUERY, rowsWithKeys } from '../look-up.ts';
 import { keyOf } from '../model/mentions.ts';
 import { SequenceTracker } from '../sequence-tracker.ts';
 import type { RecordsPlan } from './plan.ts';
@@ -64,11 +64,13 @@ export class Insertion {
     const keyAt = key.map((column) => layout.indexOf(column));
     if (unchanged && !streamed && !set.keyless && !keyAt.includes(-1)) {
       const indexOf = (row: Row) => present(set.indexOf(keyOf(keyAt.map((at) => row[at] ?? null))));
-      const keys = { columns: key, tuples: indexes.map((index) => set.sourceValues(index, key)) };
-      for await (const blocks of batchesOf(
-        rowsWithKeys(workspace.source.rows, { table, columns: layout }, keys),
-        size,
-      )) {
+      async function* rows() {
+        for (const some of chunks(indexes, KEYS_PER_QUERY)) {
+          const tuples = some.map((index) => set.sourceValues(index, key));
+          yield* rowsWithKeys(workspace.source.rows, { table, columns: layout }, { columns: key, tuples });
+        }
+      }
+      for await (const blocks of batchesOf(rows(), size)) {
         yield { blocks, indexes: () => blocks.flatMap((block) => block.rows().map(indexOf)) };
       }
       return;

@@ -79,7 +79,7 @@ function readyRows(workspace: Workspace, set: RecordSet, awaited: readonly Refer
     const read = referenceReader(reference, set.kept);
     ready = ready.filter((index) =>
       read(set.sourceValues(index, set.kept)).every(({ key }) => {
-        const parent = present(links.get(key));
+        const parent = links.get(key);
         return parent < 0 || parents.actions[parent] !== undefined || (parents === set && parent === index);
       }),
     );

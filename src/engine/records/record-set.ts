@@ -1,6 +1,7 @@
 import type { Column, Table } from '../../dialects/catalog.ts';
 import { unique } from '../../support/collections.ts';
 import { present } from '../../support/errors.ts';
+import { TextIndex } from '../../support/text-index.ts';
 import { detached } from '../../values/row-block.ts';
 import type { Cell, Row } from '../../values/types.ts';
 import { describeKey } from '../column-pair.ts';
@@ -9,10 +10,7 @@ import type { Field } from '../model/field.ts';
 import { keyOf } from '../model/mentions.ts';
 import type { RecordDetail } from '../result.ts';
 import type { Fit } from './fit.ts';
-
-/** A link's value when the parent has not been looked for yet, and when it was not found. */
-export const UNRESOLVED = -2;
-export const DANGLING = -1;
+import { ParentLinks } from './parent-links.ts';
 
 export type Action = RecordDetail['action'];
 
@@ -29,8 +27,7 @@ export class RecordSet {
   /** The columns by which the target knows the row, or other rows point at it. */
   readonly identifying: Column[];
   readonly kept: Column[];
-  /** For each reference, from every value that it holds to the parent's index. */
-  readonly links: Map<Reference, Map<string, number>>;
+  readonly links: Map<Reference, ParentLinks>;
   /** Unset until the row has been compared with the target. */
   readonly actions: (Action | undefined)[] = [];
   /** The target's value of a kept column, for the rows where it is not the source's. */
@@ -42,8 +39,11 @@ export class RecordSet {
   /** How many rows get a fresh id. */
   renumbered = 0;
 
+  readonly #keys = new TextIndex();
+  /** The column that is the whole key, if there is one. Its values are the keys. */
+  readonly #soleKey: Column | undefined;
+  /** Of the other kept columns. */
   readonly #values: Map<Column, Cell[]>;
-  readonly #indexes = new Map<string, number>();
 
   constructor(entity: Entity, fit: Fit, verbose: boolean) {
     this.entity = entity;
@@ -52,7 +52,7 @@ export class RecordSet {
     const arriving = entity.columns.filter((column) => fit.pairs.has(column) && !cleared.includes(column));
     this.references = entity.references.filter(({ fields }) => fields.every(({ column }) => arriving.includes(column)));
     this.files = entity.files.filter(({ column }) => arriving.includes(column));
-    this.links = new Map(this.references.map((reference) => [reference, new Map()]));
+    this.links = new Map(this.references.map((reference) => [reference, new ParentLinks()]));
 
     const referenced = entity.referrers.flatMap(({ parentColumns }) => parentColumns).filter(({ canRead }) => canRead);
     const own = entity.key.length > 0 ? entity.key : entity.columns.filter((column) => !cleared.includes(column));
@@ -62,7 +62,8 @@ export class RecordSet {
     );
     const shown = verbose ? entity.table.uniqueKeys.flat().filter((column) => arriving.includes(column)) : [];
     this.kept = unique([...this.identifying, ...feeding.flatMap(columnsOf), ...shown]);
-    this.#values = new Map(this.kept.map((column) => [column, []]));
+    this.#soleKey = entity.key.length === 1 ? entity.key[0] : undefined;
+    this.#values = new Map(this.kept.slice(this.#soleKey ? 1 : 0).map((column) => [column, []]));
   }
 
   get size(): number {
@@ -84,39 +85,42 @@ export class RecordSet {
    */
   adder(): (row: Row) => number {
     const lists = [...this.#values.values()];
+    const first = this.kept.length - lists.length;
     const width = this.keyless ? lists.length : this.entity.key.length;
     const occurrences = new Map<string, number>();
-    const simple = width === 1 && !this.keyless;
     return (row) => {
-      let key = simple ? detached(row[0] as string) : JSON.stringify(row.slice(0, width));
+      let key = this.#soleKey ? (row[0] as string) : JSON.stringify(row.slice(0, width));
       if (this.keyless) {
         occurrences.set(key, (occurrences.get(key) ?? 0) + 1);
         key += occurrences.get(key);
       }
-      const known = this.#indexes.get(key);
-      if (known !== undefined) return known;
+      const index = this.#keys.add(key);
+      if (index < this.size) return index;
       for (let at = 0; at < lists.length; at++) {
-        const cell = row[at] ?? null;
-        lists[at]?.push(simple && at === 0 ? key : cell && detached(cell));
+        const cell = row[first + at] ?? null;
+        lists[at]?.push(cell && detached(cell));
       }
-      this.#indexes.set(key, this.actions.length);
       return this.actions.push(undefined) - 1;
     };
   }
 
   /** The row whose key is spelled exactly so. */
   indexOf(key: string): number | undefined {
-    return this.#indexes.get(key);
+    return this.#keys.indexOf(key);
+  }
+
+  #sourceValue(index: number, column: Column): Cell {
+    return column === this.#soleKey ? this.#keys.at(index) : (present(this.#values.get(column))[index] ?? null);
   }
 
   sourceValues(index: number, columns: readonly Column[]): Row {
-    return columns.map((column) => present(this.#values.get(column))[index] ?? null);
+    return columns.map((column) => this.#sourceValue(index, column));
   }
 
   targetValues(index: number, columns: readonly Column[]): Row {
     return columns.map((column) => {
       const moved = this.moved.get(column)?.get(index);
-      const value = moved !== undefined ? moved : (present(this.#values.get(column))[index] ?? null);
+      const value = moved !== undefined ? moved : this.#sourceValue(index, column);
       const convert = this.fit.pairs.get(column)?.convert;
       return convert ? convert(value) : value;
     });
@@ -154,6 +158,7 @@ export class RecordSet {
 
   distinctValues(indexes: readonly number[], columns: readonly Column[]): Row[] {
     const tuples = indexes.map((index) => this.sourceValues(index, columns)).filter((tuple) => !tuple.includes(null));
+    if (columns[0] === this.#soleKey) return tuples;
     return [...new Map(tuples.map((tuple) => [keyOf(tuple), tuple])).values()];
   }
 }

@@ -66,7 +66,7 @@ function referenceReplacements(
   const read = referenceReader(reference, layout);
   return reference.fields.flatMap((field, at) => {
     const moved = workspace.setOf(reference.parent).moved.get(present(reference.parentColumns[at]));
-    return moved ? { field, read, valueFor: ({ key }: Mention) => moved.get(links.get(key) ?? -1) } : [];
+    return moved ? { field, read, valueFor: ({ key }: Mention) => moved.get(links.get(key)) } : [];
   });
 }
 

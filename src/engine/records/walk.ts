@@ -11,7 +11,8 @@ import { columnsOf, type Entity, type Reference } from '../model/entities.ts';
 import { fileReader, keyOf, referenceReader, valuesOfKey } from '../model/mentions.ts';
 import type { Shard } from '../shard.ts';
 import { shardOf } from '../shard.ts';
-import { DANGLING, type RecordSet, UNRESOLVED } from './record-set.ts';
+import { DANGLING, type ParentLinks } from './parent-links.ts';
+import type { RecordSet } from './record-set.ts';
 import type { RootQuery } from './roots.ts';
 import type { Workspace } from './workspace.ts';
 
@@ -31,8 +32,6 @@ const SHALLOW_LEVELS = 3;
 export class Walk {
   readonly #workspace: Workspace;
   readonly #parentsFirst: Entity[];
-  /** The values of each reference whose parents have not been looked for. */
-  readonly #pending = new Map<Reference, string[]>();
   readonly #levels = new Map<Reference, number>();
 
   constructor(workspace: Workspace) {
@@ -74,12 +73,13 @@ export class Walk {
   }
 
   async takeAncestors(): Promise<void> {
-    while (this.#pending.size > 0) {
+    for (let growing = true; growing; ) {
+      growing = false;
       for (const entity of this.#parentsFirst.toReversed()) {
-        for (const reference of entity.references) {
-          const keys = this.#pending.get(reference);
-          this.#pending.delete(reference);
-          if (keys) await this.#takeParents(reference, keys);
+        for (const [reference, links] of this.#workspace.hasRows(entity) ? this.#workspace.setOf(entity).links : []) {
+          if (!links.hasUnresolved) continue;
+          growing = true;
+          await this.#takeParents(reference, links);
         }
       }
     }
@@ -128,25 +128,24 @@ export class Walk {
     }
   }
 
-  async #takeParents(reference: Reference, keys: readonly string[]): Promise<void> {
-    const { child, parent, parentColumns: by, loose } = reference;
-    const links = present(this.#workspace.setOf(child).links.get(reference));
+  async #takeParents(reference: Reference, links: ParentLinks): Promise<void> {
+    const { parent, parentColumns: by, loose } = reference;
     const parents = this.#workspace.setOf(parent);
     const pointsAtKey = by.length === parent.key.length && by.every((column, at) => column === parent.key[at]);
     const { rows } = this.#workspace.source;
     const valuesOf = (key: string) => valuesOfKey(key, by.length);
-    const unknown = pointsAtKey ? keys.filter((key) => parents.indexOf(key) === undefined) : [];
-    if (unknown.length > 0 && this.#isDeepChain(reference)) {
+    let items = links.resolve((key) => (pointsAtKey ? parents.indexOf(key) : undefined));
+    if (pointsAtKey && items.length > 0 && this.#isDeepChain(reference)) {
       const { query, add } = this.#intake(parent);
       const chain = {
         columns: by,
-        tuples: unknown.map(valuesOf),
+        tuples: items.map(valuesOf),
         follow: reference.fields.map(({ column }) => column),
       };
       for await (const block of rowsWithKeys(rows, query, chain)) for (const row of block.rows()) add(row);
+      for (const key of items) links.set(key, parents.indexOf(key) ?? DANGLING);
+      items = items.filter((key) => links.get(key) === DANGLING);
     }
-    for (const key of keys) links.set(key, (pointsAtKey ? parents.indexOf(key) : undefined) ?? DANGLING);
-    const items = keys.filter((key) => links.get(key) === DANGLING);
     if (items.length === 0) return;
 
     const { query, add } = this.#intake(parent, by);
@@ -180,7 +179,6 @@ export class Walk {
     const addToSet = set.adder();
     const fileReaders = files.map((field) => fileReader(field, columns));
     const followers = [...set.links].map(([reference, links]) => ({
-      reference,
       links,
       read: referenceReader(reference, columns),
     }));
@@ -190,19 +188,10 @@ export class Walk {
       if (index < known) return index;
       const bytes = Number(row[columns.length]);
       if (bytes > MAX_ROW_BYTES) set.oversized.set(index, bytes);
-      for (const { reference, links, read } of followers) {
-        for (const { key } of read(row)) if (!links.has(key)) this.#await(reference, links, detached(key));
-      }
+      for (const { links, read } of followers) for (const { key } of read(row)) links.note(key);
       for (const read of fileReaders) for (const { key } of read(row)) workspace.uris.add(detached(key));
       return index;
     };
     return { query: { table: entity.table, columns, measure }, add };
-  }
-
-  #await(reference: Reference, links: Map<string, number>, key: string): void {
-    links.set(key, UNRESOLVED);
-    const keys = this.#pending.get(reference);
-    if (keys) keys.push(key);
-    else this.#pending.set(reference, [key]);
   }
 }

@@ -1,0 +1,50 @@
+import { present } from '../../support/errors.ts';
+import { TextIndex } from '../../support/text-index.ts';
+
+/** In place of a parent's index: it has not been found. */
+export const DANGLING = -1;
+
+/** From every value that a reference holds, to the index of the parent that it names. */
+export class ParentLinks {
+  readonly #keys = new TextIndex();
+  /** Shorter than the keys while some have not been looked for. */
+  readonly #parents: number[] = [];
+
+  get size(): number {
+    return this.#keys.size;
+  }
+
+  get hasUnresolved(): boolean {
+    return this.#parents.length < this.size;
+  }
+
+  note(key: string): void {
+    this.#keys.add(key);
+  }
+
+  /** Resolves the keys that have been noted since the last call. Returns those that `known` cannot, which now dangle. */
+  resolve(known: (key: string) => number | undefined): string[] {
+    const unknown: string[] = [];
+    while (this.hasUnresolved) {
+      const key = this.#keys.at(this.#parents.length);
+      const parent = known(key);
+      if (parent === undefined) unknown.push(key);
+      this.#parents.push(parent ?? DANGLING);
+    }
+    return unknown;
+  }
+
+  get(key: string): number {
+    return this.#parents[this.#keys.indexOf(key) ?? -1] ?? DANGLING;
+  }
+
+  set(key: string, parent: number): void {
+    this.#parents[present(this.#keys.indexOf(key))] = parent;
+  }
+
+  keysWhere(test: (parent: number) => boolean): string[] {
+    const keys: string[] = [];
+    for (const [at, parent] of this.#parents.entries()) if (test(parent)) keys.push(this.#keys.at(at));
+    return keys;
+  }
+}
