@@ -36,6 +36,8 @@ export interface ConnectionSettings {
   password: string | undefined;
   schema: string | undefined;
   tls: TlsSettings | undefined;
+  /** The user has said that any pooler on the way gives each client a session of its own. */
+  keepsSessions?: boolean;
 }
 
 export interface Environment {
@@ -197,6 +199,7 @@ export function connectionSettings(
     user: url.user,
     password: url.password,
     schema: config.schema ?? url.parameters.get('schema'),
+    keepsSessions: (config.pooling ?? url.parameters.get('pooling')) === 'session',
     tls: host.startsWith('/') ? undefined : tlsSettings(ssl, url.parameters, folder),
   };
 }

@@ -80,6 +80,10 @@ const environment = z
     connection: connection.optional().describe('Separate fields, in place of url.'),
     ssl: ssl.optional(),
     schema: name.optional().describe('The default schema.'),
+    pooling: z
+      .literal('session')
+      .optional()
+      .describe('Says that a pooler in front of PostgreSQL gives each client a session of its own.'),
     protected: z.boolean().optional().describe('Never written to without --allow-protected.'),
     isTest: z.boolean().optional().describe("Marks a test database, for the SDK's requireTest."),
     buckets: z.record(name, name).optional().describe("From another environment's bucket to its counterpart here."),

@@ -43,6 +43,8 @@ export interface Client {
   query<R = Record<string, unknown>>(text: string, parameters?: readonly unknown[]): Promise<QueryOutcome<R>>;
   /** Any number of statements. A failure throws the driver's error, with `line` where that is known. */
   script(text: string): Promise<void>;
+  /** Throws if a setting, which `need` names, might reach other clients of a pooler. */
+  requireOwnSession?(need: string): Promise<void>;
   readonly isBroken: boolean;
   /** Nobody else can connect until it is closed. */
   readonly isExclusive?: boolean;

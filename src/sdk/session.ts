@@ -75,10 +75,13 @@ export async function impersonatedScope<DB>(site: Site, pool: ClientPool, user: 
   if (!/^[\w@.\\-]+$/.test(user) || user.toLowerCase() === 'none')
     throw new ImpersonationError('The name of a user may hold only letters, digits and _ @ . - \\');
   const client = await pool.acquire();
-  await client.query(impersonation.begin(user)).catch(async (error: unknown) => {
+  try {
+    await client.requireOwnSession?.('Impersonation');
+    await client.query(impersonation.begin(user));
+  } catch (error) {
     await pool.release(client, true);
     throw error;
-  });
+  }
 
   let isOpen = true;
   // The connection serves one query or transaction at a time.

@@ -4,8 +4,9 @@ import { runMysql, startMariaDb } from '../../sandbox/mariadb.ts';
 import { startPgBouncer } from '../../sandbox/pgbouncer.ts';
 import { createDatabase, runSql, startPostgres } from '../../sandbox/postgres.ts';
 import { authority, serverCertificate } from '../support/certificates.ts';
-import { ROLE } from '../support/servers.ts';
-import { each, projectWith, world } from '../support/world.ts';
+import { sdkProject } from '../support/sdk.ts';
+import { ROLE, VIA } from '../support/servers.ts';
+import { each, gate, PATIENTLY, projectWith, world } from '../support/world.ts';
 
 const EVENTS = {
   schema: 'create table event (id serial primary key, at timestamptz, ratio float8)',
@@ -87,7 +88,7 @@ describe('TLS with a private CA, and a certificate that does not name the host',
   });
 });
 
-test('required TLS never falls back to plain text', async () => {
+test.skipIf(VIA === 'tls')('required TLS never falls back to plain text', async () => {
   const w = await world(EVENTS);
   await expect(w.copy('event', { source: `${w.source.url}?sslmode=require` })).rejects.toThrow('does not support SSL');
 });
@@ -139,3 +140,37 @@ test.skipIf(!pgbouncer)(
     expect(await runSql(source, 'show extra_float_digits')).toEqual([{ extra_float_digits: '-3' }]);
   },
 );
+
+describe.skipIf(!pgbouncer)('behind PgBouncer', () => {
+  async function pooled() {
+    const w = await world(EVENTS);
+    const { port, stop } = await startPgBouncer(pgbouncer, w.target.directUrl, ROLE, 4);
+    onTestFinished(stop);
+    return { ...w, url: Object.assign(new URL(w.target.directUrl), { port }).href };
+  }
+
+  test('an interrupted run cancels its statement', async () => {
+    const w = await pooled();
+    const [{ waiting, release }, interruption] = [await gate(w.target, 'event'), new AbortController()];
+    const running = w.copy('event', { target: w.url }, { signal: interruption.signal });
+    await expect.poll(waiting, PATIENTLY).toHaveLength(1);
+    interruption.abort(new Error('Enough.'));
+    await expect(running).rejects.toThrow('Enough.');
+    await expect.poll(waiting, PATIENTLY).toEqual([]);
+    await release();
+  });
+
+  test('what would outlast a transaction is refused, unless the pooler is said to keep sessions', async () => {
+    const { url } = await pooled();
+    const { open } = sdkProject({
+      environments: {
+        dev: { url },
+        apart: { url, schema: 'public' },
+        own: { url, schema: 'public', pooling: 'session' },
+      },
+    });
+    await expect((await open()).impersonate(ROLE.name)).rejects.toThrow('pooling: session');
+    await expect(open({ config: 'apart' })).rejects.toThrow('pooling: session');
+    expect(await (await open({ config: 'own' })).impersonate(ROLE.name, async () => 'ran')).toBe('ran');
+  });
+});

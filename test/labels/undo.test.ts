@@ -312,7 +312,7 @@ describe('files', () => {
 
   test('undo puts the video pipeline back as it was, references in JSON included', async () => {
     const w = await pipeline();
-    await putObjects(inject('storage'), await pipelineUris(w.source.url, 6));
+    await putObjects(inject('storage'), await pipelineUris(w.source.directUrl, 6));
     const everything = () =>
       Promise.all(['devices', 'workers', 'vendors', 'videos', 'video_steps', 'segmentations'].map(w.target.dump));
     const before = await everything();

@@ -1,7 +1,7 @@
 import { describe, expect, inject, test, vi } from 'vitest';
 import { finished } from '../../sandbox/process.ts';
 import { ROLE } from '../support/servers.ts';
-import { each, gate, PATIENTLY, world } from '../support/world.ts';
+import { connectionsOf, each, gate, PATIENTLY, world } from '../support/world.ts';
 
 const FAMILY = {
   schema: `create table parent (id serial primary key, name text);
@@ -153,8 +153,7 @@ describe('other writers', () => {
   test('no connection is open while a person is asked, and the roots that they saw are the ones taken', async () => {
     const w = await world(FAMILY);
     const confirm = async () => {
-      const ours = `select count(*) from pg_stat_activity where application_name = 'rowferry' and datname in ('${w.source.name}', '${w.target.name}')`;
-      await expect.poll(() => w.source.value(ours), PATIENTLY).toBe('0');
+      await expect.poll(() => connectionsOf(w), PATIENTLY).toBe(0);
       await w.source.query(`insert into parent values (0, 'first now'); insert into uncle values (2, 1)`);
       return true;
     };
@@ -180,7 +179,7 @@ describe('guards', () => {
 
   test('the same tables are refused, however the URL is spelled', async () => {
     const w = await world(FAMILY);
-    const { port } = new URL(w.source.url);
+    const { port } = new URL(w.source.directUrl);
     const bySocket = `postgresql://${ROLE.name}:${ROLE.password}@/${w.source.name}?host=${inject('postgresSockets')}/.s.PGSQL.${port}`;
     await expect(w.copy('parent', { target: bySocket })).rejects.toThrow(
       'are the same database, and parent is the same table',

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { ConfigError, ImpersonationError, ProtectedConfigError, RequireTestError } from '../../src/sdk/index.ts';
 import { FAMILIES, has } from '../support/dialects.ts';
 import { connected, sdkProject, setVariables } from '../support/sdk.ts';
-import { ROLE } from '../support/servers.ts';
+import { ROLE, VIA } from '../support/servers.ts';
 import { uniqueName } from '../support/world.ts';
 
 describe('configuration', () => {
@@ -201,7 +201,7 @@ test('each context has an observer of its own, which a faulty listener cannot st
 describe('impersonate', () => {
   const whoIn = async (scope) => (await sql`select current_user as name`.execute(scope.kysely)).rows[0].name;
 
-  test('runs as the role on one connection, and always switches back', async () => {
+  test.skipIf(VIA === 'pgbouncer')('runs as the role on one connection, and always switches back', async () => {
     const { db, ctx } = await connected('postgres', { tables: { notes: 'id int' } });
     const role = uniqueName('Reader_');
     await db.admin(`create role "${role}"; grant "${role}" to ${ROLE.name}`);

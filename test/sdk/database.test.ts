@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { FAMILIES } from '../support/dialects.ts';
 import { connected } from '../support/sdk.ts';
+import { VIA } from '../support/servers.ts';
 
 const tables = {
   teams: 'id {serial} primary key, name varchar(40) not null unique, captain_id int -> players',
@@ -136,7 +137,7 @@ test('a teardown in PostgreSQL leaves extensions, and whatever a preserved table
   expect(await db.query("select to_regclass('loose'), to_regnamespace('other')")).toEqual([[null, null]]);
 });
 
-test('with a configured schema, the others are left alone', async () => {
+test.skipIf(VIA === 'pgbouncer')('with a configured schema, the others are left alone', async () => {
   const { ops, db } = await connected('postgres', {
     tables: { shared: 'id int' },
     rows: { shared: [[1]] },

@@ -6,6 +6,7 @@ import { toolkit as mssql } from '../../src/dialects/mssql/toolkit.ts';
 import { toolkit as mysql } from '../../src/dialects/mysql/toolkit.ts';
 import { FAMILIES } from '../support/dialects.ts';
 import { connected, sdkProject } from '../support/sdk.ts';
+import { VIA } from '../support/servers.ts';
 import { scratchFolder } from '../support/world.ts';
 
 const statuses = ({ files }) => files.map(({ status }) => status);
@@ -104,7 +105,7 @@ test('a failure names its line, and not a secret that the server quotes', async 
   ]);
 });
 
-test('a build makes the configured schema, and builds in it', async () => {
+test.skipIf(VIA === 'pgbouncer')('a build makes the configured schema, and builds in it', async () => {
   const { ops, db } = await connected('postgres', {
     dev: { schema: 'Pr 7' },
     files: { 'sql/a.sql': 'create table notes (id int)' },

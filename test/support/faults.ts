@@ -40,7 +40,9 @@ export async function faultWorld({ from = 'postgres', to = 'postgres', occupied 
     putObjects(inject('storage'), photos),
   ]);
   const proxied = async (side) =>
-    side.family === 'sqlite' ? { url: side.url, stop() {} } : startTcpProxy(side.directUrl ?? side.url);
+    side.family === 'sqlite'
+      ? { url: side.url, stop() {} }
+      : startTcpProxy(side.directUrl ? `${side.directUrl}?sslmode=disable` : side.url);
   const proxies = {
     source: await proxied(source),
     target: await proxied(target),

@@ -30,7 +30,7 @@ const MARIADB_WITHOUT_LOAD_DATA = {
 };
 
 /** `pgbouncer` or `tls`: how the product reaches PostgreSQL. The tests' own queries always go straight to it. */
-const VIA = process.env.ROWFERRY_TEST_POSTGRES_VIA;
+export const VIA = process.env.ROWFERRY_TEST_POSTGRES_VIA;
 
 async function startTestPostgres() {
   const settings = { fsync: 'off', wal_level: 'minimal', max_wal_senders: '0', max_connections: '300' };

@@ -12,7 +12,7 @@ import { PIPELINE_FOLDER, pipelineSql } from '../../sandbox/video-pipeline.ts';
 import { loadProject } from '../../src/config/project.ts';
 import { parseRequest } from '../../src/engine/request.ts';
 import { runJob } from '../../src/engine/run-job.ts';
-import { ROLE } from './servers.ts';
+import { ROLE, VIA } from './servers.ts';
 
 export const uniqueName = (prefix) => `${prefix}${randomBytes(5).toString('hex')}`;
 
@@ -192,6 +192,12 @@ export async function gate(database, table, when = 'true') {
     create trigger gate before insert on ${table} for each row when (${when}) execute function wait_at_gate()`);
   const waiting = `select pid from pg_stat_activity where datname = current_database() and wait_event = 'advisory'`;
   return { waiting: () => database.column(waiting), release: () => holder.end() };
+}
+
+/** How many connections the product has to a world's databases. A pooler keeps idle ones of its own. */
+export function connectionsOf({ source, target }) {
+  const ours = `application_name = 'rowferry' and datname in ('${source.name}', '${target.name}')`;
+  return target.count(`pg_stat_activity where ${ours} ${VIA === 'pgbouncer' ? "and state <> 'idle'" : ''}`);
 }
 
 export const PATIENTLY = { timeout: 60_000, interval: 25 };

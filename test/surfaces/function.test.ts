@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { startFunction } from '../support/surfaces.ts';
-import { gate, PATIENTLY, world } from '../support/world.ts';
+import { connectionsOf, gate, PATIENTLY, world } from '../support/world.ts';
 
 const NOTES = {
   schema: 'create table note (id int primary key)',
@@ -84,8 +84,7 @@ test('a caller that leaves ends the run, and no connection stays', async () => {
   const posted = post(COPY, { signal: caller.signal }).catch(() => 'left');
   await expect.poll(waiting, PATIENTLY).toHaveLength(1);
   caller.abort();
-  const ours = `pg_stat_activity where application_name = 'rowferry' and datname in ('${w.source.name}', '${w.target.name}')`;
-  await expect.poll(() => w.target.count(ours), PATIENTLY).toBe(0);
+  await expect.poll(() => connectionsOf(w), PATIENTLY).toBe(0);
   await release();
   expect([await posted, (await post(COPY)).body.entities[0].created]).toEqual(['left', 2]);
 });

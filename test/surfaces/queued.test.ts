@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { startCloud } from '../support/cloud.ts';
 import { startGitHub } from '../support/github.ts';
 import { runAction, startFunction } from '../support/surfaces.ts';
-import { gate, PATIENTLY, projectWith, world } from '../support/world.ts';
+import { connectionsOf, gate, PATIENTLY, projectWith, world } from '../support/world.ts';
 
 const notes = (comments) =>
   world({
@@ -18,10 +18,6 @@ const notes = (comments) =>
   });
 const JOB = { job: 'transfer', source: 'prod', target: 'dev' };
 const TOKEN = { ROWFERRY_API_TOKEN: 'api-token' };
-const connections = (w) =>
-  w.target.count(
-    `pg_stat_activity where application_name = 'rowferry' and datname in ('${w.source.name}', '${w.target.name}')`,
-  );
 
 describe('webhook', () => {
   const SECRET = "It's a Secret to Everybody";
@@ -149,7 +145,7 @@ describe('webhook', () => {
       .replies()
       .map((body) => Number(/Created (\d+)/.exec(body)?.[1] ?? (body.includes('Nothing to do') ? 0 : Number.NaN)));
     expect([created.length, created.reduce((a, b) => a + b), await w.target.count('reply')]).toEqual([20, 40, 20]);
-    await expect.poll(() => connections(w), PATIENTLY).toBe(0);
+    await expect.poll(() => connectionsOf(w), PATIENTLY).toBe(0);
   });
 });
 
@@ -212,7 +208,7 @@ describe('async', () => {
         [{ body: { status: 'continued' } }],
         { status: 'queued', plan: { job: job.job } },
       ]);
-      await expect.poll(() => connections(w), PATIENTLY).toBe(0);
+      await expect.poll(() => connectionsOf(w), PATIENTLY).toBe(0);
       await release();
       await w.cloud.startWorker({ ROWFERRY_TIMEOUT_SECONDS: '600' });
       await w.cloud.deliverAll();
@@ -306,7 +302,7 @@ test('20 invocations at once take turns, and leave no connection', async () => {
   );
   expect(answers.map(({ status }) => status)).toEqual(answers.map((_, at) => (at % 5 === 0 ? 400 : 200)));
   expect(answers.reduce((total, { body }) => total + (body.entities?.[0].created ?? 0), 0)).toBe(20);
-  await expect.poll(() => connections(w), PATIENTLY).toBe(0);
+  await expect.poll(() => connectionsOf(w), PATIENTLY).toBe(0);
 });
 
 test('the Action hands a job to the function, with no configuration of its own', async () => {

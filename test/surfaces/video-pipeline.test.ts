@@ -48,7 +48,7 @@ const SURFACES = {
 
 test.each(Object.keys(SURFACES))('the transfer through the %s, and again with nothing to do', async (surface) => {
   const w = await pipeline();
-  await putObjects(inject('storage'), await pipelineUris(w.source.url, 20));
+  await putObjects(inject('storage'), await pipelineUris(w.source.directUrl, 20));
   const row = (entity, matchedBy, selected, dependencies, alreadyInTarget, toCreate) => {
     return {
       entity,

@@ -9,7 +9,7 @@ const total = (numbers) => numbers.reduce((a, b) => a + b, 0);
 
 test('four shards of a transfer, run at once, give the same rows and files as one run', async () => {
   const w = await pipeline();
-  const uris = await pipelineUris(w.source.url, 30);
+  const uris = await pipelineUris(w.source.directUrl, 30);
   await putObjects(inject('storage'), uris);
   // Prod's fifth device is new to dev, which uses its id for another.
   await w.target.query("insert into devices values (sample_id(1, 5), 'only here', null, '2025-01-01Z')");

@@ -42,10 +42,18 @@ async function connectClient(settings: ConnectionSettings, signal: AbortSignal |
   return client;
 }
 
+/** The driver keeps it in fields that its types leave out. */
+const cancellationKey = (client: pg.Client) => client as unknown as { processID: number; secretKey: number };
+
+/** A pooler makes up the process id that it tells its clients. */
+export async function isBehindPooler(client: pg.Client): Promise<boolean> {
+  const { rows } = await client.query<{ pid: number }>('select pg_backend_pid() as pid');
+  return Number(rows[0]?.pid) !== cancellationKey(client).processID;
+}
+
 /** A server does not notice a closed socket until its query ends, so a long query must be cancelled by name. */
 export function cancelQuery(client: pg.Client): Promise<void> {
-  // The driver keeps the server's cancellation key in fields that its types leave out.
-  const { processID, secretKey } = client as unknown as { processID: number; secretKey: number };
+  const { processID, secretKey } = cancellationKey(client);
   const request = Buffer.alloc(16);
   for (const [index, word] of [16, CANCEL_REQUEST_CODE, processID, secretKey].entries()) {
     request.writeInt32BE(word, index * 4);

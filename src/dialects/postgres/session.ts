@@ -43,6 +43,7 @@ const compile = (statement: Sql) => compileWith(new PostgresQueryCompiler(), sta
 export class PostgresSession extends Session {
   readonly schema: string | undefined;
   readonly #client: pg.Client;
+  #isInterrupted = false;
 
   constructor(client: pg.Client, { label, connection }: Environment, signal: AbortSignal | undefined) {
     super(label, signal);
@@ -136,8 +137,11 @@ export class PostgresSession extends Session {
   }
 
   protected interrupt(): void {
-    if (!this.#client.connection.stream.destroyed) void cancelQuery(this.#client);
-    this.#client.connection.stream.destroy();
+    const { stream } = this.#client.connection;
+    if (this.#isInterrupted || stream.destroyed) return;
+    this.#isInterrupted = true;
+    // A pooler passes a cancellation on only while its client is still there.
+    void cancelQuery(this.#client).then(() => stream.destroy());
   }
 
   protected disconnect(): Promise<void> {

@@ -1,11 +1,11 @@
 import { PostgresQueryCompiler, sql } from 'kysely';
 import pg from 'pg';
 import type { Environment } from '../../config/environment.ts';
-import { present } from '../../support/errors.ts';
+import { present, RefusedError } from '../../support/errors.ts';
 import { argumentList, routineName } from '../shared/routines.ts';
 import { doubledQuotes, lineAt, standardSavepoint, wholeScript } from '../shared/toolkit.ts';
 import type { Arguments, Client, Toolkit } from '../toolkit.ts';
-import { cancelQuery, connect } from './connect.ts';
+import { cancelQuery, connect, isBehindPooler } from './connect.ts';
 import { grammar } from './grammar.ts';
 import { listObjects, readDetails } from './objects.ts';
 
@@ -45,13 +45,33 @@ async function openClient(environment: Environment, { signal }: { signal?: Abort
   });
   const interrupt = () => void cancelQuery(client);
   signal?.addEventListener('abort', interrupt);
-  const { schema } = environment.connection;
-  if (schema)
-    await client.query(
-      "select set_config('search_path', rtrim(quote_ident($1) || ',' || current_setting('search_path'), ','), false)",
-      [schema],
+  const close = () => {
+    signal?.removeEventListener('abort', interrupt);
+    return client.end();
+  };
+  const { schema, keepsSessions } = environment.connection;
+  const requireOwnSession = async (need: string) => {
+    if (keepsSessions || !(await isBehindPooler(client))) return;
+    throw new RefusedError(
+      `${need} is a setting of the session, and ${environment.label} is behind a pooler, which may hand that session to others. ` +
+        'Connect to the server itself. If the pooler is in session mode, give the environment "pooling: session".',
     );
+  };
+  try {
+    if (schema) {
+      await requireOwnSession('The schema');
+      await client.query(
+        "select set_config('search_path', rtrim(quote_ident($1) || ',' || current_setting('search_path'), ','), false)",
+        [schema],
+      );
+    }
+  } catch (error) {
+    await close();
+    throw error;
+  }
   return {
+    requireOwnSession,
+    close,
     async query(text, parameters = []) {
       const { rows, rowCount, command } = present([await client.query(text, [...parameters])].flat().at(-1));
       return { rows, changes: /^(INSERT|UPDATE|DELETE|MERGE)$/.test(command) ? (rowCount ?? 0) : undefined };
@@ -65,10 +85,6 @@ async function openClient(environment: Environment, { signal }: { signal?: Abort
     },
     get isBroken() {
       return isBroken;
-    },
-    close() {
-      signal?.removeEventListener('abort', interrupt);
-      return client.end();
     },
   };
 }
