@@ -57,6 +57,15 @@ test.each([
   expect(await rendered(template, { [`sql/deep/${name}`]: content })).toBe('9007199254740993:é');
 });
 
+test.each([
+  ['Roles,\nid,name\n1,a', 'Remove any title'],
+  ['Roles\n\nid,name\n1,a', 'Remove any title'],
+  ['id,id\n1,2', 'a name of its own'],
+  ['id,name\n1,a\n2', 'the row that starts with "2" has fewer cells'],
+])('the CSV file %j is refused', async (content, message) => {
+  await expect(rendered('{%~ $.roles.length %}', { 'sql/deep/roles.csv': content })).rejects.toThrow(message);
+});
+
 test('an exported table is data', async () => {
   const { ops, write } = await connected('sqlite', {
     tables: { notes: 'id int primary key, body text' },

@@ -34,17 +34,8 @@ export async function loadData(path: string, site: Site): Promise<unknown> {
   if (HEAVY_FORMATS.includes(format)) return loadModule(path).then((module) => module.default ?? module);
 
   const { text, unknownEncoding } = await readTextFile(path, (message) => new Error(message));
-  if (unknownEncoding) throw new Error(`${path} is not UTF-8. Save it as UTF-8.`);
-  if (format === '.csv') {
-    const { content, delimiter } = csvDialect(text);
-    return parseCsv(content, {
-      columns: true,
-      delimiter,
-      trim: true,
-      skip_empty_lines: true,
-      skip_records_with_empty_values: true,
-    });
-  }
+  if (unknownEncoding) throw new Error('it is not UTF-8. Save it as UTF-8.');
+  if (format === '.csv') return csvRecords(text);
   if (!format.startsWith('.json'))
     return parseYaml(text, (_, value) => (typeof value === 'bigint' ? narrowed(value) : value), {
       intAsBigInt: true,
@@ -55,6 +46,23 @@ export async function loadData(path: string, site: Site): Promise<unknown> {
   const json = reader.document();
   if (reader.peek() !== '') throw reader.unexpected('its end');
   return valueAt(json, wholeDocument(json));
+}
+
+function csvRecords(text: string): Record<string, string>[] {
+  const { content, delimiter } = csvDialect(text);
+  const [names = [], ...rows] = parseCsv(content, {
+    delimiter,
+    trim: true,
+    relax_column_count: true,
+    skip_records_with_empty_values: true,
+  });
+  // Otherwise a title would be taken for the header, and the header for a row.
+  const isNamed = (cell: string, at: number) => !cell || (names[at] && names.indexOf(names[at]) === at);
+  if (!rows.every((row) => row.every(isNamed)))
+    throw new Error('its first line must give each column a name of its own. Remove any title above the header.');
+  const short = rows.find((row) => names.slice(row.length).some(Boolean));
+  if (short) throw new Error(`the row that starts with "${short[0]}" has fewer cells than the header.`);
+  return rows.map((row) => Object.fromEntries(names.flatMap((name, at) => (name ? [[name, row[at] ?? '']] : []))));
 }
 
 const narrowed = (value: bigint) => (Number.isSafeInteger(Number(value)) ? Number(value) : value);
