@@ -241,7 +241,7 @@ test.each(FAMILIES)(
         rowsImported: 0,
         error: expect.stringMatching(message),
       });
-      if (typeof message === 'string') await expect(importing(w, 'out', { dryRun: true })).rejects.toThrow(message);
+      await expect(importing(w, 'out', { dryRun: true })).rejects.toThrow(message);
     }
     expect([await w.target.rows('a'), await w.target.rows('t')]).toEqual([[[5]], [[9, 'kept']]]);
   },

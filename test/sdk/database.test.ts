@@ -69,7 +69,9 @@ describe.each(FAMILIES)('%s', (dialect) => {
     await ops.run.build();
     await ops.changes.ff();
     const preview = await ops.db.previewTeardown();
-    expect(names(preview.objects.filter(({ type }) => type !== 'foreignKey'))).toEqual([
+    // Babelfish lists the counter of an identity column as a sequence.
+    const unlisted = ['foreignKey', ...(dialect === 'mssql' ? ['sequence'] : [])];
+    expect(names(preview.objects.filter(({ type }) => !unlisted.includes(type)))).toEqual([
       'a_view',
       'built',
       'changed',

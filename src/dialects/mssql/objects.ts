@@ -33,7 +33,7 @@ export async function listObjects(client: Client, { tables, catalog, oneSchema }
       return {
         type,
         name: shownName(catalog, owner, name),
-        drop: sql`drop ${sql.raw(keyword)} ${sql.id(owner, name)}`,
+        drop: sql`drop ${sql.raw(keyword)} if exists ${sql.id(owner, name)}`,
       };
     });
   const isEarly = ({ type }: SchemaObject) => type === 'view' || type === 'procedure';

@@ -179,7 +179,11 @@ export class Feed {
   ): Promise<number> {
     const check = this.#translator(
       database,
-      pairs.map(({ source, target }) => columnPair(this.move.source, source, target, true)),
+      // An edited file may hold a NULL where its header allows none.
+      pairs.map(({ source, target }) => ({
+        ...columnPair(this.move.source, { ...source, nullable: true }, target, true),
+        source,
+      })),
     );
     const raw = pairs.map((pair) => ({ ...pair, convert: undefined }));
     const unchanged = new Feed(this.move, { ...this.#options, renumber: undefined });
