@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { sql } from 'kysely';
 import { describe, expect, test } from 'vitest';
 import { ConfigError, ImpersonationError, ProtectedConfigError, RequireTestError } from '../../src/sdk/index.ts';
@@ -231,4 +232,18 @@ describe('impersonate', () => {
     const { ctx } = await connected(dialect);
     await expect(ctx.impersonate('someone', async () => {})).rejects.toThrow(ImpersonationError);
   });
+});
+
+test('a write that had to wait for another connection to SQLite is committed', async () => {
+  const { db, ctx, open } = await connected('sqlite', { tables: { notes: 'id int' } });
+  const other = await open();
+  let waiting;
+  await other.transaction(async (kysely) => {
+    await kysely.insertInto('notes').values({ id: 1 }).execute();
+    waiting = ctx.kysely.insertInto('notes').values({ id: 2 }).execute();
+    await sleep(100);
+  });
+  await waiting;
+  await Promise.all([ctx.disconnect(), other.disconnect()]);
+  expect(await db.rows('notes')).toEqual([[1], [2]]);
 });

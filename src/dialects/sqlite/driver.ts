@@ -26,7 +26,7 @@ interface NodeSqlite {
   ) => {
     prepare(sql: string): {
       run(...values: SqliteValue[]): { changes: number | bigint };
-      iterate(...values: SqliteValue[]): Iterable<DriverRow>;
+      iterate(...values: SqliteValue[]): IterableIterator<DriverRow>;
       setReadBigInts(enabled: boolean): void;
     };
     exec(script: string): void;
@@ -44,10 +44,15 @@ export async function openDriver(path: string, signal: AbortSignal | undefined):
     prepare(sql) {
       const statement = database.prepare(sql);
       statement.setReadBigInts(true);
+      let latest: IterableIterator<DriverRow> | undefined;
       return {
         run: (values) => Number(statement.run(...values).changes),
-        rows: (values = []) => statement.iterate(...values),
-        finalize() {},
+        rows(values = []) {
+          latest = statement.iterate(...values);
+          return latest;
+        },
+        // A step that met a lock leaves its statement running, and SQLite then commits nothing on this connection.
+        finalize: () => void latest?.return?.(),
       };
     },
     exec: (script) => database.exec(script),
