@@ -1,5 +1,5 @@
 import type { Project } from '../src/config/project.ts';
-import { DatabaseError } from '../src/dialects/database.ts';
+import { isConnectionFault } from '../src/dialects/database.ts';
 import { combinedResult, hasWritten } from '../src/engine/combine.ts';
 import type { JobOutcome, Runner } from '../src/engine/context.ts';
 import { PostponedError } from '../src/engine/context.ts';
@@ -123,8 +123,7 @@ class Slice {
       if (result?.success) return result;
 
       if (this.#lost.signal.aborted) throw new PostponedError('Another worker has taken over.');
-      const isUnreachable = ended.error instanceof DatabaseError && ended.error.fault.kind === 'connection';
-      if (isUnreachable && attempts < MOST_ATTEMPTS)
+      if (isConnectionFault(ended.error) && attempts < MOST_ATTEMPTS)
         throw new PostponedError(`${messageOf(ended.error)} It will be tried again.`);
       if (this.#deadline.aborted) {
         const gotOn = (ended.result && hasWritten(ended.result)) || this.#news.progress?.type === 'waiting';

@@ -226,6 +226,11 @@ export class DatabaseError extends Error {
   }
 }
 
+/** The server could not be reached, or the connection to it was lost. */
+export function isConnectionFault(error: unknown): boolean {
+  return error instanceof DatabaseError && error.fault.kind === 'connection';
+}
+
 /** A reader gives up on a row whose text is longer than this. */
 export const MAX_LINE_BYTES = 3 * MAX_ROW_BYTES;
 

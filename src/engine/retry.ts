@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DatabaseError } from '../dialects/database.ts';
+import { isConnectionFault } from '../dialects/database.ts';
 import { isPassing, messageOf } from '../support/errors.ts';
 import { combinedResult } from './combine.ts';
 import type { Carryover, JobOptions } from './context.ts';
@@ -41,7 +41,8 @@ export async function withRetries(
     );
     // Renumbered rows cannot be recognised, so they would be written twice.
     const isRepeatable = !('noIdentity' in request && request.noIdentity && carryover.committed.size > 0);
-    const mayPass = (error: unknown) => isPassing(error) || (round > 0 && isUnreachable(error));
+    // A server that has been reached before may be restarting.
+    const mayPass = (error: unknown) => isPassing(error) || (round > 0 && isConnectionFault(error));
     const again = !result?.success && failures.length > 0 && failures.every(mayPass) && isRepeatable;
     if (!again || round === retries || signal?.aborted) return result ? ended(result) : failed(failures.at(-1));
 
@@ -52,11 +53,6 @@ export async function withRetries(
     await sleep(delayMs, undefined, { signal }).catch(() => undefined);
     if (signal?.aborted) return failed(signal.reason);
   }
-}
-
-/** As a server is while it restarts. */
-function isUnreachable(error: unknown): boolean {
-  return error instanceof DatabaseError && error.fault.kind === 'connection';
 }
 
 function askingOnce({ confirm, onEvent, askPassphrase }: JobOptions): Omit<AttemptOptions, 'carryover'> {

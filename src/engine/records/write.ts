@@ -1,4 +1,4 @@
-import { type Database, DatabaseError } from '../../dialects/database.ts';
+import { type Database, DatabaseError, isConnectionFault } from '../../dialects/database.ts';
 import { openDatabase } from '../../dialects/open.ts';
 import { chunks, sum } from '../../support/collections.ts';
 import { messageOf, present } from '../../support/errors.ts';
@@ -85,8 +85,7 @@ export class RecordWriter {
   }
 
   #fail(sets: readonly RecordSet[], error: unknown): void {
-    const lost = error instanceof DatabaseError && error.fault.kind === 'connection';
-    if (lost || this.#context.signal?.aborted) this.fatal ??= error;
+    if (isConnectionFault(error) || this.#context.signal?.aborted) this.fatal ??= error;
     // Text says only that the failure of another entity has spread.
     if (typeof error !== 'string') this.#context.carryover.failures.push(error);
     for (const set of sets) this.#outcome(set).error ??= messageOf(error);
