@@ -99,6 +99,8 @@ export interface Table {
   /** False if a write to it cannot be rolled back. */
   transactional: boolean;
   hasTriggers: boolean;
+  /** It has rules, which rewrite statements on it. */
+  hasRules?: boolean;
   /** The role may not see its triggers, so it may have some although `hasTriggers` is false. */
   hidesTriggers?: boolean;
   canDelete: boolean;

@@ -5,7 +5,12 @@ import type { Cell, Row } from '../values/types.ts';
 import type { Catalog, Check, Column, ForeignKey, Table, TrackingTableSpec, Trigger, UniqueIndex } from './catalog.ts';
 import type { ServerVersion } from './version.ts';
 
-/** One connection. A job does all its database work through this, and never asks which dialect it is. */
+/**
+ * One connection. A job does all its database work through this, and never asks which dialect it is.
+ *
+ * Calls that are made side by side share their round trips. They must not depend on each other, and none of them may be
+ * `withSavepoint`. A query that others wait behind cannot be held back, so its rows must be few, or be read at once.
+ */
 export interface Database {
   /** The environment's name, for messages. */
   readonly label: string;
@@ -14,8 +19,11 @@ export interface Database {
   /** Absent in a dialect that has none. */
   readonly largeObjects?: LargeObjectStore;
 
-  /** Runs `work` in one read-only snapshot. Every other method needs a transaction, unless it says otherwise. */
-  reading<T>(work: () => Promise<T>): Promise<T>;
+  /**
+   * Runs `work` in one read-only snapshot. Every other method needs a transaction, unless it says otherwise. An empty
+   * `log` takes note of the queries. A filled one has them all sent at the start, for `work` that will repeat them.
+   */
+  reading<T>(work: () => Promise<T>, log?: QueryLog): Promise<T>;
   /**
    * How many extra connections ("helpers") `readingInParallel` needs for this many parallel readers. Needs no
    * transaction.
@@ -48,9 +56,13 @@ export interface Database {
   readTriggers(catalog: Catalog): Promise<Trigger[]>;
   /** The check constraints of these tables, as far as the role can see them. */
   readChecks(tables: readonly Table[]): Promise<Check[]>;
+  /** The columns of each index of these tables, in its order, as far as the first expression. It may omit primary keys. */
+  readIndexes(tables: readonly Table[]): Promise<Column[][]>;
+  /** The statement that would index these columns, for a person to run. */
+  indexStatement(table: Table, columns: readonly Column[]): string;
   /**
-   * Whether a check would refuse one of these rows, or a unique index would take two of them for one. It writes nothing.
-   * `columns` must include all that the constraint reads.
+   * Whether a check would refuse one of these rows, or a unique index would take two of them for one. It writes nothing,
+   * and if it fails, the transaction goes on. `columns` must include all that the constraint reads.
    */
   wouldRefuse(constraint: Check | UniqueIndex, columns: readonly Column[], rows: readonly Row[]): Promise<boolean>;
   /** Whether the role may create a table in the default schema. It creates nothing. */
@@ -130,6 +142,9 @@ export interface Database {
   advanceSequence(table: Table, column: Column, value?: bigint): Promise<boolean>;
 }
 
+/** The queries of a small plan. It starts as an empty list, and only dialects look into it. */
+export type QueryLog = { text: string; parameters: readonly unknown[]; query: RowQuery | undefined }[];
+
 /** All that is needed in order to read rows. */
 export type RowSource = Pick<Database, 'select'>;
 
@@ -184,6 +199,8 @@ export interface WriteOptions {
   unchecked?: boolean | undefined;
   /** The transaction never sees what others write meanwhile. So any change that it sees is its own. */
   isolated?: boolean | undefined;
+  /** `work` starts only when the transaction has, which behind a pooler may mean waiting for a server connection. */
+  waitsForBegin?: boolean | undefined;
 }
 
 export interface Load {
@@ -195,6 +212,8 @@ export interface Load {
   batchSize?: number | undefined;
   /** This run has made the table, and has many rows for it. */
   isNew?: boolean | undefined;
+  /** The rows are few enough to stand in one statement, which can share a round trip. An error may not name its row. */
+  isSmall?: boolean | undefined;
   /** The rows were selected with `binary`. */
   binary?: boolean | undefined;
 }
@@ -267,6 +286,8 @@ export interface RowQuery {
   windows?: readonly Pick<RowQuery, 'conditions' | 'order' | 'limit'>[] | undefined;
   /** The blocks are in the server's binary form, so they can only be counted and passed on. Ask `takesBinary` first. */
   binary?: boolean | undefined;
+  /** If the query fails, the transaction goes on. */
+  mayFail?: boolean | undefined;
   /** No error may quote a cell. */
   confidential?: boolean | undefined;
 }

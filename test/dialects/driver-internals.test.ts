@@ -29,7 +29,8 @@ function parseMysqlRowsWith(parserOf) {
     'row',
     (row) =>
       function (...args) {
-        return row.apply(Object.create(this, { _rowParser: { value: parserOf(this, args[0]) } }), args);
+        const get = (query, key) => (key === '_rowParser' ? parserOf(query, args[0]) : query[key]);
+        return row.apply(new Proxy(this, { get }), args);
       },
   );
 }

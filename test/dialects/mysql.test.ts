@@ -213,7 +213,10 @@ describe.runIf(has('mysql without LOAD DATA'))('a server with the rules of MySQL
     'log-output': 'TABLE',
   });
   const statements = async () =>
-    (await runMysql(server.url, `select argument from mysql.general_log where user_host like '${ROLE.name}%'`)).flat();
+    (await runMysql(server.url, `select argument from mysql.general_log where user_host like '${ROLE.name}%'`))
+      .flat()
+      .flatMap((text) => text.split('\n;'))
+      .map((text) => text.trim());
 
   test('staging tables get a primary key, also beside an invisible one, and no setting needs a privilege', async () => {
     const w = await server.filledFrom(

@@ -30,9 +30,8 @@ describe.each(['postgres', 'mysql'].filter((name) => has(name)))('%s', (dialect)
         { job: 'transfer', entity: 't1', dryRun: true },
       ]);
     };
-    const [tables, records] = await planned(10);
-    // Each side counts the rows of 200 tables in one query.
-    expect(await planned(1000)).toEqual([tables + 2 * 4, records]);
+    const [few, many] = [await planned(10), await planned(1000)];
+    expect(many.map((count, at) => count - few[at]).filter((more) => more > 3)).toEqual([]);
   });
 
   test('3,000 rows take about as many round trips as 30, in every job', async () => {

@@ -20,14 +20,21 @@ class Recorder extends EventEmitter {
   execSql(request) {
     const text = request.sqlTextOrProcedure;
     this.requests.push({ text, parameters: request.parameters });
-    const [, answer = []] = this.answers.find(([pattern]) => pattern.test(text)) ?? [];
+    const isBatch = text.includes('rowferry_end');
+    const statements = isBatch ? text.split(/;\nif @@error.*\n.*rowferry_end;?\n?/).slice(0, -1) : [text];
     queueMicrotask(() => {
-      if (answer instanceof Error) return request.callback(answer);
-      for (const row of answer)
-        request.emit(
-          'row',
-          Object.entries(row).map(([colName, value]) => ({ value, metadata: { colName } })),
-        );
+      for (const statement of statements) {
+        const [, name] = /^exec sp_executesql @(\w+)/.exec(statement) ?? [];
+        const inner = name ? request.parametersByName[name].value : statement;
+        if (name) this.requests.push({ text: inner, parameters: [] });
+        const [, answer = []] = this.answers.find(([pattern]) => pattern.test(inner)) ?? [];
+        if (answer instanceof Error) return request.callback(answer);
+        for (const row of [...answer, ...(isBatch ? [{ rowferry_end: 0 }] : [])])
+          request.emit(
+            'row',
+            Object.entries(row).map(([colName, value]) => ({ value, metadata: { colName } })),
+          );
+      }
       request.callback();
     });
   }

@@ -97,7 +97,7 @@ async function wouldRefuse(
   rows: Row[],
 ): Promise<boolean> {
   try {
-    return rows.length > 0 && (await target.withSavepoint(() => target.wouldRefuse(constraint, columns, rows)));
+    return rows.length > 0 && (await target.wouldRefuse(constraint, columns, rows));
   } catch (error) {
     if (error instanceof RefusedError || (error instanceof DatabaseError && !isTransient(error))) return false;
     throw error;

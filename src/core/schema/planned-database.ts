@@ -2,7 +2,7 @@
 // shows the target as it will be: what it has now, and the new tables, empty. The jobs cannot tell the difference.
 
 import type { Catalog, Check, Column, Table, Trigger, UniqueIndex } from '../../dialects/catalog.ts';
-import type { Database, LargeObjectStore, RowQuery, RowScope, TableSource } from '../../dialects/database.ts';
+import type { Database, LargeObjectStore, QueryLog, RowQuery, RowScope, TableSource } from '../../dialects/database.ts';
 import type { Translated } from '../../dialects/ddl/translate.ts';
 import type { TableWriter } from '../../dialects/schema.ts';
 import { assembleTables } from '../../dialects/shared/assemble.ts';
@@ -102,8 +102,8 @@ export class PlannedDatabase implements Database {
     return isPlanned ? undefined : this.#real;
   }
 
-  reading<T>(work: () => Promise<T>): Promise<T> {
-    return this.#real ? this.#real.reading(work) : work();
+  reading<T>(work: () => Promise<T>, log?: QueryLog): Promise<T> {
+    return this.#real ? this.#real.reading(work, log) : work();
   }
 
   assertOpen(): void {
@@ -186,6 +186,8 @@ export class PlannedDatabase implements Database {
     return this.#holderOf(table)?.highestValue(table, column) ?? 0n;
   }
 
+  readonly readIndexes = onlyReads;
+  readonly indexStatement = onlyReads;
   readonly extraConnectionsFor = onlyReads;
   readonly readingInParallel = onlyReads;
   readonly writing = onlyReads;

@@ -3,11 +3,11 @@ import tedious from 'tedious';
 import type { Environment } from '../../config/environment.ts';
 import type { Batch, Client, ClientResult, SqlAdapter } from '../adapter.ts';
 import { batchAt, endOfQuoted, escapeQuotes } from '../shared/adapter.ts';
+import type { DriverRow } from './batch.ts';
 import { connect } from './connect.ts';
 import { grammar } from './grammar.ts';
 import { listObjects, readDetails, truncateStatements } from './objects.ts';
 import { routines } from './routines.ts';
-import type { DriverRow } from './session.ts';
 import { saveSettings } from './settings.ts';
 
 export const adapter: SqlAdapter = {

@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import { assertDefined } from '../../support/errors.ts';
+import { together } from '../../support/together.ts';
 import type { ServerCatalog } from '../catalog.ts';
 import { autoIncrement, MissingSchemaError, type Sequence } from '../catalog.ts';
 import { assembleTables, type CatalogRows, keysFromParts } from '../shared/assemble.ts';
@@ -50,15 +51,20 @@ export async function readCatalog(session: MssqlSession, schema: string | undefi
   if (!defaultSchema)
     throw new MissingSchemaError(session.label, `${session.label} has no schema "${schema}" that ${role} may use.`);
 
-  const rows = await readTables(session, Boolean(policyView));
-  const columns = await readColumns(session, rows.rights);
-  const indexes = await readUniqueKeys(session);
+  const listing = readTables(session, Boolean(policyView));
+  const [rows, columns, indexes, foreignKeys, hasSnapshots] = await together([
+    listing,
+    readColumns(session, listing),
+    readUniqueKeys(session),
+    readForeignKeys(session),
+    session.hasSnapshots(),
+  ]);
   const tables = assembleTables({
     defaultSchema,
     tables: rows.tables,
     columns,
     uniqueKeys: indexes.filter(({ isHidden }) => !isHidden),
-    foreignKeys: await readForeignKeys(session),
+    foreignKeys,
   });
   warnOfHidden(tables, `The role ${role} in ${session.label}`, {
     policies: Boolean(policyView) && mayView !== 1 && mayAlterPolicies !== 1,
@@ -69,7 +75,7 @@ export async function readCatalog(session: MssqlSession, schema: string | undefi
       return owner ? { schema: owner.schema, localName: owner.localName, name } : [];
     }),
   });
-  const noSnapshot = (await session.hasSnapshots())
+  const noSnapshot = hasSnapshots
     ? undefined
     : `${session.label} allows no snapshots, so a source that is being written may give an inconsistent copy. ` +
       `Run ALTER DATABASE ${bracketed(db)} SET ALLOW_SNAPSHOT_ISOLATION ON.`;
@@ -153,7 +159,10 @@ interface ColumnRow extends Omit<TypeRow, 'typeName' | 'precision' | 'collation'
 
 type DescribedColumn = Rows['columns'][number] & { hidesDefault: boolean; isMasked: boolean };
 
-async function readColumns(session: MssqlSession, rights: ReadonlyMap<number, Rights>): Promise<DescribedColumn[]> {
+async function readColumns(
+  session: MssqlSession,
+  listing: Promise<{ rights: ReadonlyMap<number, Rights> }>,
+): Promise<DescribedColumn[]> {
   // An alias type is hidden from a login with no right on it, but the system type behind it is not. 240 stands for
   // every CLR type. From SQL Server 2022, UNMASK can be granted on a single column.
   const rows = await session.query<ColumnRow>(sql`
@@ -173,6 +182,7 @@ async function readColumns(session: MssqlSession, rights: ReadonlyMap<number, Ri
   const sequences = rows.some(({ definition }) => /next value for/i.test(definition ?? ''))
     ? await readSequences(session)
     : [];
+  const { rights } = await listing;
   return rows.map((row) => {
     const { mayRead, mayInsert, mayUpdate, mayAlter } = rights.get(row.id) ?? {};
     const identity = row.increment === null ? undefined : autoIncrement(BigInt(row.increment));

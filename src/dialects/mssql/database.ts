@@ -4,11 +4,23 @@ import { isSameServer } from '../../config/address.ts';
 import type { Environment } from '../../config/environment.ts';
 import { chunks } from '../../support/collections.ts';
 import { assertDefined } from '../../support/errors.ts';
+import { serial } from '../../support/serial.ts';
+import { together } from '../../support/together.ts';
 import { greatest } from '../../values/decimal.ts';
 import { type Blocks, RowBlock } from '../../values/row-block.ts';
+import type { Row } from '../../values/types.ts';
 import type { ServerCatalog } from '../catalog.ts';
 import { type Column, type ForeignKey, rowKey, type Table } from '../catalog.ts';
-import type { Database, RowQuery, RowScope, SourceTable, StagingTable, Suspension, TableSource } from '../database.ts';
+import type {
+  Database,
+  QueryLog,
+  RowQuery,
+  RowScope,
+  SourceTable,
+  StagingTable,
+  Suspension,
+  TableSource,
+} from '../database.ts';
 import type { CheckRow } from '../shared/constraints.ts';
 import type { Grammar } from '../shared/grammar.ts';
 import { scopeTests, stagedRows } from '../shared/scopes.ts';
@@ -25,7 +37,7 @@ import { planCycle } from './cycles.ts';
 import { aliased, grammar, grammarWithoutOpenJson } from './grammar.ts';
 import { MssqlSession } from './session.ts';
 import { readTriggerSources } from './triggers.ts';
-import { insertSelect, writeRows } from './write.ts';
+import { insertSelect, insertValues, writeRows } from './write.ts';
 
 /** The server compiles a list of literals slowly, and gives up on one of many thousands. */
 const LITERAL_KEYS_PER_QUERY = 2000;
@@ -60,6 +72,7 @@ class MssqlDatabase extends SqlDatabase<MssqlSession> {
   };
   readonly #settings: Environment['connection'];
   readonly #openSession: OpenSession;
+  readonly #inTurn = serial();
   #hasTriedLock = false;
   #memoryReader: Promise<MssqlDatabase> | undefined;
 
@@ -69,9 +82,9 @@ class MssqlDatabase extends SqlDatabase<MssqlSession> {
     this.#openSession = openSession;
   }
 
-  override async reading<T>(work: () => Promise<T>): Promise<T> {
+  override async reading<T>(work: () => Promise<T>, log?: QueryLog): Promise<T> {
     try {
-      return await super.reading(work);
+      return await super.reading(work, log);
     } finally {
       const reader = this.#memoryReader;
       this.#memoryReader = undefined;
@@ -158,15 +171,22 @@ class MssqlDatabase extends SqlDatabase<MssqlSession> {
     return readCheckRows(this.session);
   }
 
+  protected indexPartsSql(): Sql {
+    return sql`select s.name as schemaName, o.name as owner, k.index_id as indexName, c.name
+      from sys.index_columns k join sys.tables o on o.object_id = k.object_id join sys.schemas s on s.schema_id = o.schema_id
+      join sys.columns c on c.object_id = k.object_id and c.column_id = k.column_id
+      where k.is_included_column = 0 order by k.key_ordinal`;
+  }
+
   protected readTriggerSources(): Promise<TriggerSources> {
     return readTriggerSources(this.session);
   }
 
-  /** An application lock belongs to one database: if ours blocks the other connection, both are in the same one. */
+  /** An application lock belongs to one database: if only one of two connections can take it, both are in the same one. */
   async isSameDatabase(other: TableSource): Promise<boolean> {
     if (!(other instanceof MssqlDatabase)) return false;
     const name = randomUUID();
-    return (await this.#tryAppLock(name)) && !(await other.#tryAppLock(name));
+    return this.shareLocks(this.#tryAppLock(name), other.#tryAppLock(name));
   }
 
   async directReadMode(source: TableSource): Promise<'none' | 'locking'> {
@@ -220,27 +240,32 @@ class MssqlDatabase extends SqlDatabase<MssqlSession> {
     const { sequence } = column;
     if (!sequence?.name) return true;
     const past = value ?? (await this.highestStored(table, column));
-    // A sequence that has given nothing yet shows its first value, so being equal is not being past.
-    if (sequence.increment > 0n && (past < (await this.#lastOfSequence(sequence.name)) || past >= sequence.limit))
+    // Two tables may share it, and the second must not move it back.
+    return this.#inTurn(async () => {
+      // A sequence that has given nothing yet shows its first value, so being equal is not being past.
+      if (sequence.increment > 0n && (past < (await this.#lastOfSequence(sequence.name)) || past >= sequence.limit))
+        return true;
+      if (!sequence.canSet || sequence.increment < 0n) return false;
+      await this.session.execute(sql.raw(`alter sequence ${sequence.name} restart with ${past + sequence.increment}`));
       return true;
-    if (!sequence.canSet || sequence.increment < 0n) return false;
-    await this.session.execute(sql.raw(`alter sequence ${sequence.name} restart with ${past + sequence.increment}`));
-    return true;
+    });
   }
 
   async suspend({ triggers }: Suspension): Promise<() => Promise<void>> {
-    const found: [Table, string][] = [];
-    for (const table of triggers.filter(({ hasTriggers, canAlter }) => hasTriggers && canAlter)) {
+    const triggersOf = async (table: Table) => {
       const rows = await this.session.query<{ name: string }>(
         sql`select name from sys.triggers where parent_id = object_id(${qualifiedName(table)}) and is_disabled = 0`,
       );
-      found.push(...rows.map(({ name }): [Table, string] => [table, name]));
-    }
+      return rows.map(({ name }) => ({ table, name }));
+    };
+    const owners = triggers.filter(({ hasTriggers, canAlter }) => hasTriggers && canAlter);
+    const found = (await together(owners.map(triggersOf))).flat();
     const switchAll = async (verb: string) => {
-      for (const [table, name] of found)
-        await this.session.execute(
-          sql`alter table ${grammar.tableName(table)} ${sql.raw(verb)} trigger ${sql.id(name)}`,
-        );
+      await together(
+        found.map(({ table, name }) =>
+          this.session.execute(sql`alter table ${grammar.tableName(table)} ${sql.raw(verb)} trigger ${sql.id(name)}`),
+        ),
+      );
     };
     await switchAll('disable');
     return () => switchAll('enable');
@@ -252,6 +277,10 @@ class MssqlDatabase extends SqlDatabase<MssqlSession> {
 
   protected writeRows(destination: InsertTarget, rows: Blocks): Promise<number> {
     return writeRows(this.session, destination, rows);
+  }
+
+  protected override insertValues(destination: InsertTarget, rows: Row[]): Promise<number> | undefined {
+    return insertValues(this.session, destination, rows);
   }
 
   protected override insertSelect(destination: InsertTarget, select: Sql): Promise<number> {

@@ -1,29 +1,25 @@
-import { MssqlQueryCompiler, sql } from 'kysely';
+import { type CompiledQuery, MssqlQueryCompiler, sql } from 'kysely';
 import tedious from 'tedious';
-import { RowBlock } from '../../values/row-block.ts';
-import type { Row } from '../../values/types.ts';
-import { isFault, type RowQuery } from '../database.ts';
-import { BlockQueue } from '../shared/block-queue.ts';
-import { Session, type StatementResult, type TransactionMode } from '../shared/session.ts';
+import { together } from '../../support/together.ts';
+import { isFault } from '../database.ts';
+import { BatchingSession, type Request, SkippedError } from '../shared/batching-session.ts';
+import type { TransactionMode } from '../shared/session.ts';
 import type { SilenceProbe } from '../shared/silence.ts';
-import { compileWith, type Sql } from '../shared/sql.ts';
-import { cellReader } from './values.ts';
+import { compileWith, NOTHING, type Sql } from '../shared/sql.ts';
+import { fitting, type MssqlOptions, startBatch } from './batch.ts';
 
-const BLOCK_BYTES = 256 * 1024;
 const DUPLICATE = [2601, 2627];
 // Those from 41301 are conflicts in memory-optimised tables.
 const CONTENTION = [1205, 1222, 3960, 41301, 41302, 41305, 41325, 41839];
 const INVALID_VALUE = [220, 232, 235, 241, 242, 245, 248, 515, 517, 2628, 8114, 8115, 8152, 8169, 9400];
 
-export type BulkRow = (string | Buffer | null)[];
-export type DriverRow = { value: unknown; metadata: { colName: string } }[];
-
-export class MssqlSession extends Session {
+export class MssqlSession extends BatchingSession<MssqlOptions> {
   /** Temporary tables outlive a transaction, so they are dropped before it commits. */
   readonly stagingTables: Sql[] = [];
   /** Whether the open transaction has the isolation level SNAPSHOT. */
   inSnapshot = false;
   readonly #connection: tedious.Connection;
+  #running: tedious.Request | undefined;
 
   constructor(connection: tedious.Connection, label: string, signal: AbortSignal | undefined, probe?: SilenceProbe) {
     super(label, signal, probe);
@@ -58,14 +54,13 @@ export class MssqlSession extends Session {
   }
 
   async beginAt(level: 'snapshot' | 'serializable' | 'read committed'): Promise<void> {
-    await this.execute(sql.raw(`set transaction isolation level ${level}`));
-    await this.execute(sql`begin transaction`);
+    await this.execute(sql.raw(`set transaction isolation level ${level}; begin transaction`));
   }
 
   protected async end(commit: boolean): Promise<void> {
     this.inSnapshot = false;
     const stagingTables = this.stagingTables.splice(0);
-    for (const stage of commit ? stagingTables : []) await this.send(sql`drop table if exists ${stage}`);
+    await together(commit ? stagingTables.map((stage) => this.send(sql`drop table if exists ${stage}`)) : []);
     await this.send(commit ? sql`commit transaction` : sql`if @@trancount > 0 rollback transaction`);
   }
 
@@ -76,83 +71,36 @@ export class MssqlSession extends Session {
     );
   }
 
-  /** Fills a table whose columns are c0, c1 and so on, each of them nvarchar(max) or varbinary(max). */
-  bulkLoad(table: string, isBytes: readonly boolean[], rows: readonly BulkRow[]): Promise<void> {
-    const load = (resolve: () => void, reject: (error: unknown) => void) => {
-      const stopWatching = this.onLost(reject);
-      const bulk = this.#connection.newBulkLoad(table, { keepNulls: true }, (error) => {
-        stopWatching();
-        if (error) reject(error);
-        else resolve();
-      });
-      for (const [at, bytes] of isBytes.entries()) {
-        bulk.addColumn(`c${at}`, bytes ? tedious.TYPES.VarBinary : tedious.TYPES.NVarChar, {
-          nullable: true,
-          length: Number.POSITIVE_INFINITY,
-        });
-      }
-      this.#connection.execBulkLoad(bulk, rows);
-    };
-    return this.callDriver(() => new Promise<void>(load));
+  async bulkLoad(bulk: NonNullable<MssqlOptions['bulk']>): Promise<void> {
+    await this.callDriver(() => this.send(NOTHING, { bulk }));
   }
 
-  protected send(statement: Sql): Promise<StatementResult> {
-    const rows: object[] = [];
-    return new Promise((resolve, reject) => {
-      const request = this.#start(statement, (error) => (error ? reject(error) : resolve({ rows, changes: 0 })));
-      request.on('row', (row: DriverRow) =>
-        rows.push(Object.fromEntries(row.map(({ metadata, value }) => [metadata.colName, value]))),
-      );
-    });
+  protected compile(statement: Sql): CompiledQuery {
+    return compileWith(new MssqlQueryCompiler(), statement);
   }
 
-  async *stream(statement: Sql, { columns }: RowQuery): AsyncGenerator<RowBlock> {
-    this.assertOpen();
-    const readers = columns.map(({ type }) => cellReader(type));
-    // Any number of cells may follow the columns: the outcomes of tests, a size and a position.
-    const readNumber = cellReader(undefined);
-    let rows: Row[] = [];
-    let bytes = 0;
-    const flush = () => {
-      if (rows.length > 0) queue.push(new RowBlock(rows));
-      rows = [];
-      bytes = 0;
-    };
-    const request = this.#start(statement, (error) => {
-      flush();
-      queue.end(error);
-    });
-    const queue = new BlockQueue({
-      pause: () => request.pause(),
-      resume: () => request.resume(),
-      cancel: () => this.#connection.cancel(),
-    });
-    request.on('row', (cells: DriverRow) => {
-      const row = cells.map(({ value }, at) => (readers[at] ?? readNumber)(value) ?? null);
-      for (const cell of row) bytes += 16 + (cell?.length ?? 0);
-      rows.push(row);
-      if (bytes >= BLOCK_BYTES) flush();
-    });
-    try {
-      yield* this.silence.receiving(queue.read());
-    } catch (error) {
-      throw this.translate(error);
-    }
+  protected async sendBatch(all: readonly (Request & MssqlOptions)[]): Promise<void> {
+    const requests = fitting(all);
+    const isWriting = this.mode?.write === true;
+    const wasInTransaction = this.#connection.inTransaction;
+    const { request, done } = startBatch(this.#connection, requests, isWriting);
+    this.#running = request;
+    const { error, unsettled } = await done;
+    this.#running = undefined;
+    if (!error) return;
+    unsettled[0]?.reject(error);
+    // Which of several writes have run is not known. And some errors end the transaction, after which each would commit.
+    const isUnclear = isWriting && requests.length > 1;
+    if (isUnclear || (wasInTransaction && !this.#connection.inTransaction)) this.failTransaction(error);
+    for (const other of isUnclear ? unsettled : []) other.reject(new SkippedError(this.translate(error)));
   }
 
-  #start(statement: Sql, done: (error: unknown) => void): tedious.Request {
-    const { sql: text, parameters } = compileWith(new MssqlQueryCompiler(), statement);
-    const stopWatching = this.onLost(done);
-    const request = new tedious.Request(text, (error) => {
-      stopWatching();
-      done(error ?? undefined);
-    });
-    for (const [at, value] of parameters.entries())
-      request.addParameter(String(at + 1), tedious.TYPES.NVarChar, value, { length: Number.POSITIVE_INFINITY });
-    // With parameters the text runs inside a procedure, and its settings and temporary tables end with it.
-    if (parameters.length > 0) this.#connection.execSql(request);
-    else this.#connection.execSqlBatch(request);
-    return request;
+  protected setPaused(paused: boolean): void {
+    this.#running?.[paused ? 'pause' : 'resume']();
+  }
+
+  protected async cancel(): Promise<void> {
+    this.#connection.cancel();
   }
 
   protected interrupt(): void {
@@ -165,6 +113,8 @@ export class MssqlSession extends Session {
 
   protected classifyError(error: unknown) {
     const first: unknown = error instanceof AggregateError ? error.errors[0] : error;
+    if (first instanceof tedious.RequestError && first.code === 'ECANCEL')
+      return { message: first.message, kind: 'other' } as const;
     // From severity 20 the server closes the connection.
     if (!(first instanceof tedious.RequestError) || first.number === undefined || (first.class ?? 0) >= 20)
       return undefined;

@@ -1,4 +1,5 @@
 import { sql } from 'kysely';
+import { together } from '../../support/together.ts';
 import type { WriteEvent } from '../catalog.ts';
 import { isWord, textOf, tokenize } from '../shared/tokenizer.ts';
 import type { TriggerSources } from '../shared/trigger-effects.ts';
@@ -7,18 +8,20 @@ import type { MssqlSession } from './session.ts';
 const EVENTS: WriteEvent[] = ['insert', 'update', 'delete'];
 
 export async function readTriggerSources(session: MssqlSession): Promise<TriggerSources> {
-  const triggers = await session.query<{
-    schemaName: string;
-    owner: string;
-    name: string;
-    definition: string | null;
-  }>(sql`
+  const [triggers, routines] = await together([
+    session.query<{
+      schemaName: string;
+      owner: string;
+      name: string;
+      definition: string | null;
+    }>(sql`
     select s.name as schemaName, o.name as owner, g.name, m.definition
     from sys.triggers g join sys.tables o on o.object_id = g.parent_id join sys.schemas s on s.schema_id = o.schema_id
-    left join sys.sql_modules m on m.object_id = g.object_id where g.is_disabled = 0 order by g.name`);
-  // A function cannot write.
-  const routines = await session.query<TriggerSources['routines'][number]>(sql`
-    select p.name, m.definition as body from sys.procedures p left join sys.sql_modules m on m.object_id = p.object_id`);
+    left join sys.sql_modules m on m.object_id = g.object_id where g.is_disabled = 0 order by g.name`),
+    // A function cannot write.
+    session.query<TriggerSources['routines'][number]>(sql`
+    select p.name, m.definition as body from sys.procedures p left join sys.sql_modules m on m.object_id = p.object_id`),
+  ]);
   return {
     triggers: triggers.map(({ schemaName, owner, name, definition }) => ({
       schema: schemaName,

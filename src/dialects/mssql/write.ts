@@ -1,20 +1,21 @@
 import { randomBytes } from 'node:crypto';
 import { sql } from 'kysely';
 import { unique } from '../../support/collections.ts';
-import { assertDefined } from '../../support/errors.ts';
 import { bytesOf } from '../../values/bytes.ts';
-import type { Blocks } from '../../values/row-block.ts';
+import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { Column } from '../catalog.ts';
 import { DatabaseError } from '../database.ts';
 import { columnList, type Sql } from '../shared/sql.ts';
 import type { InsertTarget } from '../shared/sql-database.ts';
 import { writeBatches } from '../shared/write-batches.ts';
+import type { BulkRow } from './batch.ts';
 import { castText, hasCodePage, isAscii, losesCharacters, textLiteral } from './casts.ts';
-import type { BulkRow, MssqlSession } from './session.ts';
+import type { MssqlSession } from './session.ts';
 import { toNative, variantType } from './values.ts';
 
 const BATCH_BYTES = 4 * 1024 * 1024;
+const MOST_LITERAL_ROWS = 1000;
 
 /**
  * IDENTITY_INSERT is set in the same request as the insert, because a request with parameters resets it when it ends.
@@ -31,7 +32,7 @@ export async function insertSelect(
     return await session.change(sql`set identity_insert ${into} on; ${insert}`, sql`; ${off}`);
   } catch (error) {
     // Only one table can have it on.
-    await session.execute(off).catch(() => undefined);
+    await session.execute(off, { mayFail: true }).catch(() => undefined);
     throw error;
   }
 }
@@ -42,42 +43,84 @@ export async function insertSelect(
  */
 export async function writeRows(session: MssqlSession, destination: InsertTarget, blocks: Blocks): Promise<number> {
   const { columns, batchSize = Number.POSITIVE_INFINITY } = destination;
-  const variants = columns.filter(({ type }) => type.dynamic);
-  // After the cells come the inner type of each variant, and the row's position.
-  const isBytes = [...columns.map(({ type }) => type.kind === 'binary'), ...variants.map(() => false), false];
-  const position = sql.raw(`k.c${isBytes.length - 1}`);
+  const isBytes = layoutOf(columns);
   const name = `#rowferry_${randomBytes(6).toString('hex')}`;
   const table = sql.id(name);
   await session.execute(
-    sql`create table ${table} (${sql.raw(isBytes.map((bytes, at) => `c${at} ${bytes ? 'varbinary' : 'nvarchar'}(max) null`).join(', '))})`,
+    sql`create table ${table} (${sql.raw(isBytes.map((bytes, at) => `c${at} ${carrier(bytes)} null`).join(', '))})`,
   );
   session.stagingTables.push(table);
 
-  const native = (row: Row, index: number): BulkRow => [
-    ...row.map((cell, at) =>
-      cell === null ? null : isBytes[at] ? bytesOf(cell) : toNative(assertDefined(columns[at]).type, cell),
-    ),
-    ...variants.map((column) => variantType(row[columns.indexOf(column)] ?? '')),
-    String(index),
-  ];
   const send = async (rows: BulkRow[]) => {
-    await session.bulkLoad(name, isBytes, rows);
-    await assertNoLostCharacters(session, columns, rows, sql`select top (1) ${position} as position from ${table} k`);
-    const cells = columns.map((column, at) => {
-      if (!column.type.dynamic) return castText(`k.c${at}`, column.type.name);
-      const typeAt = columns.length + variants.indexOf(column);
-      return variantCast(`k.c${at}`, `k.c${typeAt}`, unique(rows.map((row) => String(row[typeAt]))));
-    });
-    const stored = await insertSelect(session, destination, sql`select ${sql.raw(cells.join(', '))} from ${table} k`);
+    await session.bulkLoad({ table: name, isBytes, rows });
+    const stored = await castAndInsert(session, destination, rows, sql`${table} k`);
     await session.execute(sql`truncate table ${table}`);
     return stored;
   };
-  return writeBatches(
-    blocks,
-    { rows: batchSize, bytes: BATCH_BYTES },
-    (batch) => batch.flatMap((block) => block.rows()).map(native),
-    send,
+  const prepare = (batch: RowBlock[]) =>
+    nativeRows(
+      columns,
+      batch.flatMap((block) => block.rows()),
+    );
+  return writeBatches(blocks, { rows: batchSize, bytes: BATCH_BYTES }, prepare, send);
+}
+
+/** Like `writeRows`, with the text and bytes as literals. Undefined for more rows than the server compiles quickly. */
+export function insertValues(
+  session: MssqlSession,
+  destination: InsertTarget,
+  given: readonly Row[],
+): Promise<number> | undefined {
+  if (given.length > MOST_LITERAL_ROWS) return undefined;
+  const isBytes = layoutOf(destination.columns);
+  const rows = nativeRows(destination.columns, given);
+  const literal = (cell: BulkRow[number]) =>
+    cell === null ? 'null' : typeof cell === 'string' ? textLiteral(cell) : `0x${cell.toString('hex')}`;
+  // The first row gives each column its type.
+  const tuples = rows.map((row, index) =>
+    row.map((cell, at) => (index === 0 ? `cast(${literal(cell)} as ${carrier(isBytes[at])})` : literal(cell))),
   );
+  const values = `(values ${tuples.map((cells) => `(${cells})`)}) as k (${isBytes.map((_, at) => `c${at}`)})`;
+  return castAndInsert(session, destination, rows, sql.raw(values));
+}
+
+const variantsAmong = (columns: readonly Column[]) => columns.filter(({ type }) => type.dynamic);
+const carrier = (isBytes: boolean | undefined) => (isBytes ? 'varbinary(max)' : 'nvarchar(max)');
+
+/** Which cells of a native row are bytes. After the columns come the inner type of each variant, and the row's position. */
+function layoutOf(columns: readonly Column[]): boolean[] {
+  return [...columns.map(({ type }) => type.kind === 'binary'), ...variantsAmong(columns).map(() => false), false];
+}
+
+function nativeRows(columns: readonly Column[], rows: readonly Row[]): BulkRow[] {
+  const variants = variantsAmong(columns);
+  return rows.map((row, index) => [
+    ...columns.map(({ type }, at) => {
+      const cell = row[at] ?? null;
+      return cell === null ? null : type.kind === 'binary' ? bytesOf(cell) : toNative(type, cell);
+    }),
+    ...variants.map((column) => variantType(row[columns.indexOf(column)] ?? '')),
+    String(index),
+  ]);
+}
+
+/** `relation` holds the rows, under the alias `k`. */
+async function castAndInsert(
+  session: MssqlSession,
+  destination: InsertTarget,
+  rows: readonly BulkRow[],
+  relation: Sql,
+): Promise<number> {
+  const { columns } = destination;
+  const variants = variantsAmong(columns);
+  const position = sql.raw(`k.c${columns.length + variants.length}`);
+  await assertNoLostCharacters(session, columns, rows, sql`select top (1) ${position} as position from ${relation}`);
+  const cells = columns.map((column, at) => {
+    if (!column.type.dynamic) return castText(`k.c${at}`, column.type.name);
+    const typeAt = columns.length + variants.indexOf(column);
+    return variantCast(`k.c${at}`, `k.c${typeAt}`, unique(rows.map((row) => String(row[typeAt]))));
+  });
+  return insertSelect(session, destination, sql`select ${sql.raw(cells.join(', '))} from ${relation}`);
 }
 
 /** A cast cannot take its type from the data, so each type that occurs gets a branch. */

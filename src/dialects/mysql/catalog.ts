@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { sql } from 'kysely';
 import { unique } from '../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
+import { together, togetherByName } from '../../support/together.ts';
 import type { ServerCatalog } from '../catalog.ts';
 import { autoIncrement, MissingSchemaError, type Sequence } from '../catalog.ts';
 import { assembleTables, type CatalogRows, keysFromParts } from '../shared/assemble.ts';
@@ -26,23 +27,19 @@ const IN_TABLE = sql.raw('table_schema as `schema`, table_name as `table`');
 export async function readCatalog(session: MysqlSession, schema: string | undefined): Promise<ServerCatalog> {
   if (!schema)
     throw new RefusedError(`The URL of ${session.label} names no database. Add one, as in mysql://host/database.`);
+  const wanted = sql.raw(grammar.text(schema));
   // We use the name as the server has it, which may differ in case from the one in the URL.
-  const defaultSchema = await session.value(
-    sql`select schema_name from information_schema.schemata where schema_name = ${sql.raw(grammar.text(schema))}`,
-  );
-  const role = assertDefined(await session.value(sql`select current_user()`));
+  const [defaultSchema, user, linksAsNamed] = await together([
+    session.value(sql`select schema_name from information_schema.schemata where schema_name = ${wanted}`),
+    session.value(sql`select current_user()`),
+    readLinks(session, wanted),
+  ]);
+  const role = assertDefined(user);
   if (!defaultSchema)
     throw new MissingSchemaError(session.label, `${session.label} has no database "${schema}" that ${role} may use.`);
 
   const home = sql.raw(grammar.text(defaultSchema));
-  const links = await session.query<
-    InTable & { name: string; column: string; parentSchema: string; parent: string; parentColumn: string }
-  >(sql`
-    select ${IN_TABLE}, constraint_name as name, column_name as ${sql.id('column')}, referenced_table_schema as parentSchema,
-      referenced_table_name as parent, referenced_column_name as parentColumn
-    from information_schema.key_column_usage
-    where referenced_table_name is not null and (table_schema = ${home} or referenced_table_schema = ${home})
-    order by constraint_name, ordinal_position`);
+  const links = defaultSchema === schema ? linksAsNamed : await readLinks(session, home);
   const schemas = unique([defaultSchema, ...links.flatMap((link) => [link.schema, link.parentSchema])]);
   const inSchemas = (column: string) =>
     // With a plain equality, the server opens only that database's tables.
@@ -50,12 +47,14 @@ export async function readCatalog(session: MysqlSession, schema: string | undefi
       ? sql`${sql.raw(column)} = ${home}`
       : sql`${sql.raw(column)} in (${sql.raw(schemas.map(grammar.text).join())})`;
 
-  const columns = await readColumns(session, inSchemas);
+  const columns = readColumns(session, inSchemas);
   const tables = assembleTables({
     defaultSchema,
-    tables: await readTables(session, inSchemas, defaultSchema),
-    columns,
-    uniqueKeys: await readUniqueKeys(session, inSchemas, columns),
+    ...(await togetherByName({
+      tables: readTables(session, inSchemas, defaultSchema),
+      columns,
+      uniqueKeys: readUniqueKeys(session, inSchemas, columns),
+    })),
     foreignKeys: keysFromParts(links, (link) => [idOf(link), link.name]).map(([link, parts]) => ({
       name: link.name,
       table: idOf(link),
@@ -69,18 +68,31 @@ export async function readCatalog(session: MysqlSession, schema: string | undefi
   return { defaultSchema, role, version, readOnly: session.variables.get('read_only') !== 'OFF', tables };
 }
 
+function readLinks(session: MysqlSession, home: Sql) {
+  return session.query<
+    InTable & { name: string; column: string; parentSchema: string; parent: string; parentColumn: string }
+  >(sql`
+    select ${IN_TABLE}, constraint_name as name, column_name as ${sql.id('column')}, referenced_table_schema as parentSchema,
+      referenced_table_name as parent, referenced_column_name as parentColumn
+    from information_schema.key_column_usage
+    where referenced_table_name is not null and (table_schema = ${home} or referenced_table_schema = ${home})
+    order by constraint_name, ordinal_position`);
+}
+
 type InSchemas = (column: string) => Sql;
 
 async function readTables(session: MysqlSession, inSchemas: InSchemas, defaultSchema: string): Promise<Rows['tables']> {
-  const triggers = await session.query<InTable>(sql`
+  const [triggers, seesTriggers, rows] = await together([
+    session.query<InTable>(sql`
     select event_object_schema as ${sql.id('schema')}, event_object_table as ${sql.id('table')}
-    from information_schema.triggers where ${inSchemas('event_object_schema')}`);
-  const triggered = new Set(triggers.map(idOf));
-  const seesTriggers = await readTriggerVisibility(session);
-  const rows = await session.query<InTable & { estimate: string | null; transactions: string | null }>(sql`
+    from information_schema.triggers where ${inSchemas('event_object_schema')}`),
+    readTriggerVisibility(session),
+    session.query<InTable & { estimate: string | null; transactions: string | null }>(sql`
     select ${IN_TABLE}, table_rows as estimate, e.transactions as transactions
     from information_schema.tables t left join information_schema.engines e on e.engine = t.engine
-    where ${inSchemas('table_schema')} and table_type in ('BASE TABLE', 'SYSTEM VERSIONED')`);
+    where ${inSchemas('table_schema')} and table_type in ('BASE TABLE', 'SYSTEM VERSIONED')`),
+  ]);
+  const triggered = new Set(triggers.map(idOf));
   return rows.map((row) => ({
     id: idOf(row),
     schema: row.schema,
@@ -108,18 +120,20 @@ interface ColumnRow extends InTable, TypeRow {
 }
 
 async function readColumns(session: MysqlSession, inSchemas: InSchemas): Promise<Rows['columns']> {
-  const checks = session.isMariaDb
-    ? await session.query<InTable & { clause: string }>(sql`
+  const [checks, rows] = await together([
+    session.isMariaDb
+      ? session.query<InTable & { clause: string }>(sql`
         select constraint_schema as ${sql.id('schema')}, table_name as ${sql.id('table')}, check_clause as clause
         from information_schema.check_constraints where ${inSchemas('constraint_schema')}`)
-    : [];
-  const clauses = new Set(checks.map((check) => idOf(check) + check.clause));
-  const rows = await session.query<ColumnRow>(sql`
+      : [],
+    session.query<ColumnRow>(sql`
     select ${IN_TABLE}, column_name as name, data_type as dataType, column_type as columnType,
       character_maximum_length as length, numeric_precision as ${sql.id('precision')}, numeric_scale as scale,
       datetime_precision as timePrecision, collation_name as collation, is_nullable as nullable,
       column_default as defaultValue, extra as extra, generation_expression as generation, privileges as privileges
-    from information_schema.columns where ${inSchemas('table_schema')} order by ordinal_position`);
+    from information_schema.columns where ${inSchemas('table_schema')} order by ordinal_position`),
+  ]);
+  const clauses = new Set(checks.map((check) => idOf(check) + check.clause));
   return rows.map((row) => {
     const { name, extra, privileges, defaultValue } = row;
     const counts = extra.includes('auto_increment');
@@ -163,18 +177,20 @@ export function expressionSql(session: MysqlSession, text: string | null | undef
 async function readUniqueKeys(
   session: MysqlSession,
   inSchemas: InSchemas,
-  columns: Rows['columns'],
+  columns: Promise<Rows['columns']>,
 ): Promise<Rows['uniqueKeys']> {
-  // MariaDB adds the end of a row's period to each key of a system-versioned table. Current rows, which are all that we
-  // read and write, have the same value there.
-  const periodEnds = new Set(
-    columns.filter(({ column }) => column.generatedSql === 'ROW END').map(({ table, column }) => table + column.name),
-  );
   // Only MySQL has indexes on expressions, from 8.0.13. Other servers take the marked text for a comment.
   const expression = session.isMariaDb ? NOTHING : sql.raw('/*!80013 , expression as expression */');
   const parts = await session.query<InTable & { name: string; column: string | null; expression?: string | null }>(sql`
     select ${IN_TABLE}, index_name as name, column_name as ${sql.id('column')} ${expression}
     from information_schema.statistics where ${inSchemas('table_schema')} and non_unique = 0 order by index_name, seq_in_index`);
+  // MariaDB adds the end of a row's period to each key of a system-versioned table. Current rows, which are all that we
+  // read and write, have the same value there.
+  const periodEnds = new Set(
+    (await columns)
+      .filter(({ column }) => column.generatedSql === 'ROW END')
+      .map(({ table, column }) => table + column.name),
+  );
   const keys = keysFromParts(
     parts.filter((part) => !periodEnds.has(idOf(part) + part.column)),
     (part) => [idOf(part), part.name],

@@ -55,6 +55,7 @@ async function connectClient(
     supportBigNumbers: true,
     bigNumberStrings: true,
     disableEval: true,
+    multipleStatements: true,
     ...options,
   });
   const connected = new Promise<void>((resolve, reject) =>

@@ -1,7 +1,8 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { sql } from 'kysely';
 import type { Environment } from '../../config/environment.ts';
-import { sum } from '../../support/collections.ts';
+import { sum, unique } from '../../support/collections.ts';
+import { together } from '../../support/together.ts';
 import { greatest } from '../../values/decimal.ts';
 import { type Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
@@ -19,6 +20,7 @@ import {
 } from '../database.ts';
 import type { CheckRow } from '../shared/constraints.ts';
 import { countOrphansByGaps } from '../shared/id-gaps.ts';
+import { createIndex } from '../shared/indexes.ts';
 import { pointsAt, stagedRows } from '../shared/scopes.ts';
 import { columnList, NOTHING, type Sql } from '../shared/sql.ts';
 import {
@@ -93,7 +95,7 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
     const locked = locker && others.length > 0 && (await locker.#tryReadLock(tables));
     if (!locked) return super.readingInParallel(helpers, tables, work);
     const all = [this, ...others];
-    await Promise.all(all.map(({ session }) => session.begin({ write: false })));
+    await together(all.map(({ session }) => session.begin({ write: false }).then(() => session.settle())));
     await locker.session.execute(sql`unlock tables`);
     try {
       return await work(all.map((database) => (read) => read(database)));
@@ -120,6 +122,16 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
 
   protected readCheckRows(tables: readonly Table[]): Promise<CheckRow[]> {
     return readCheckRows(this.session, tables);
+  }
+
+  protected indexPartsSql(tables: readonly Table[]): Sql {
+    return sql`select table_schema as schemaName, table_name as owner, index_name as indexName, column_name as name
+      from information_schema.statistics
+      where table_schema in (${sql.join(unique(tables.map(({ schema }) => schema)).map(literal))}) order by seq_in_index`;
+  }
+
+  override indexStatement(table: Table, columns: readonly Column[]): string {
+    return createIndex(table, columns, backticked);
   }
 
   protected readTriggerSources(catalog: Catalog): Promise<TriggerSources> {
@@ -156,14 +168,14 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
   /** A character takes up to four bytes once it is escaped, and a value may be wrapped in a conversion. */
   #fitsPacket(tuples: readonly Row[]): boolean {
     const bytes = sum(tuples, (tuple) => sum(tuple, (cell) => 4 * (cell?.length ?? 0) + 64));
-    return bytes < Number(this.session.variables.get('max_allowed_packet')) - 64 * 1024;
+    return bytes < this.session.mostBytes;
   }
 
   /** A table's schema is its database here, so its qualified name means the same on every connection to one server. */
   async isSameDatabase(other: TableSource): Promise<boolean> {
     if (!(other instanceof MysqlDatabase)) return false;
     const name = randomUUID();
-    return (await this.#tryNamedLock(name)) && !(await other.#tryNamedLock(name));
+    return this.shareLocks(this.#tryNamedLock(name), other.#tryNamedLock(name));
   }
 
   async directReadMode(source: TableSource): Promise<'none' | 'locking'> {
@@ -180,8 +192,11 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
       ? sql`select next_not_cached_value from ${sql.raw(sequence.name)}`
       : sql`select auto_increment from information_schema.tables
           where table_schema = ${literal(table.schema)} and table_name = ${literal(table.localName)}`;
-    const given = sequence ? BigInt((await this.session.value(next)) ?? 1) - sequence.increment : 0n;
-    return greatest(await this.highestStored(table, column), given);
+    const [stored, upcoming] = await together([
+      this.highestStored(table, column),
+      sequence && this.session.value(next),
+    ]);
+    return greatest(stored, sequence ? BigInt(upcoming ?? 1) - sequence.increment : 0n);
   }
 
   async advanceSequence(table: Table, column: Column, value?: bigint): Promise<boolean> {
@@ -210,6 +225,10 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
 
   protected writeRows(destination: InsertTarget, rows: Blocks): Promise<number> {
     return writeRows(this.session, destination, rows);
+  }
+
+  protected override insertValues(destination: InsertTarget, rows: Row[]): Promise<number> {
+    return writeRows(this.session, destination, [new RowBlock(rows)], true);
   }
 
   protected override change(statement: Sql): Promise<number> {
@@ -268,11 +287,12 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
         scopes.push({ table, rows: 'orphans', foreignKey, among, except });
       }
     }
-    const counts = await this.#unchecked(() => super.insertStaged(stages, onlyNew));
-    for (const scope of scopes) {
+    const counts = await this.#unchecked(() => together(stages.map((stage) => this.insertOneStaged(stage, onlyNew))));
+    await together(scopes.map(({ foreignKey }) => this.lockParents(foreignKey, true)));
+    const orphans = await together(scopes.map((scope) => this.count(scope)));
+    for (const [at, scope] of scopes.entries()) {
       const { name, table, parent } = scope.foreignKey;
-      await this.lockParents(scope.foreignKey, true);
-      if ((await this.count(scope)) === 0) continue;
+      if (orphans[at] === 0) continue;
       throw new DatabaseError(
         `rows of ${table.name} point at rows that ${parent.name} lacks, against the foreign key ${name}`,
         { kind: 'other' },
@@ -297,12 +317,13 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
       : this.#unchecked(() => super.delete(scopes));
   }
 
-  async #unchecked<T>(work: () => Promise<T>): Promise<T> {
-    await this.session.checkForeignKeys(false);
+  /** `start` must ask for all its statements at once. Then no other caller's can come between, and run unchecked. */
+  #unchecked<T>(start: () => Promise<T>): Promise<T> {
+    this.session.checkForeignKeys(false);
     try {
-      return await work();
+      return start();
     } finally {
-      await this.session.checkForeignKeys(true);
+      this.session.checkForeignKeys(true);
     }
   }
 }

@@ -16,21 +16,21 @@ interface RowParser {
 }
 
 /**
- * Gives the bytes of each row straight to `writer`, so that its `result` event carries nothing. The driver still parses
+ * Gives the bytes of each row straight to the current writer, if any, so that its `result` event carries nothing. The driver still parses
  * the first row, and we take over only if its packet agrees with those cells. If it does not, or if the driver has no
  * such parser, every row arrives as an ordinary event. The query must ask for rows as `RawRow`.
  *
  * The driver makes an array for each row and a buffer for each cell. Measured: a million rows of three integers take
  * half the CPU time this way (0.33 s against 0.65 s), and 300,000 rows of eight mixed columns 0.48 s against 0.84 s.
  */
-export function bypassRowParser(query: mysql.Query, writer: CopyTextWriter): void {
+export function bypassRowParser(query: mysql.Query, writerOf: () => CopyTextWriter | undefined): void {
   let current: unknown;
-  const bypass: RowParser = { next: (packet) => writer.writePacket(packet) };
-  const probe = (parser: RowParser): RowParser => ({
+  const probe = (parser: RowParser, writer: CopyTextWriter): RowParser => ({
     next(packet, ...rest) {
       // Parsing moves the packet's offset.
       const size = packetSize(packet);
       const row = parser.next(packet, ...rest);
+      const bypass: RowParser = { next: (next) => writer.writePacket(next) };
       current = Array.isArray(row) && size === encodedSize(row as RawRow) ? bypass : parser;
       return row;
     },
@@ -38,7 +38,8 @@ export function bypassRowParser(query: mysql.Query, writer: CopyTextWriter): voi
   Reflect.defineProperty(query, '_rowParser', {
     get: () => current,
     set(parser: Partial<RowParser> | undefined) {
-      current = typeof parser?.next === 'function' ? probe(parser as RowParser) : parser;
+      const writer = writerOf();
+      current = writer && typeof parser?.next === 'function' ? probe(parser as RowParser, writer) : parser;
     },
   });
 }

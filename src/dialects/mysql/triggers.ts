@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import { unique } from '../../support/collections.ts';
+import { together } from '../../support/together.ts';
 import type { Catalog, WriteEvent } from '../catalog.ts';
 import type { TriggerSources } from '../shared/trigger-effects.ts';
 import { grammar } from './grammar.ts';
@@ -24,19 +25,21 @@ export async function readTriggerVisibility(
 
 export async function readTriggerSources(session: MysqlSession, { tables }: Catalog): Promise<TriggerSources> {
   const schemas = sql.raw(unique(tables.map(({ schema }) => grammar.text(schema))).join());
-  const triggers = await session.query<{
-    schema: string;
-    table: string;
-    name: string;
-    event: WriteEvent;
-    body: string | null;
-  }>(sql`
+  const [triggers, routines] = await together([
+    session.query<{
+      schema: string;
+      table: string;
+      name: string;
+      event: WriteEvent;
+      body: string | null;
+    }>(sql`
     select event_object_schema as ${sql.id('schema')}, event_object_table as ${sql.id('table')}, trigger_name as name,
       lower(event_manipulation) as event, nullif(action_statement, '') as body
-    from information_schema.triggers where event_object_schema in (${schemas}) order by trigger_name`);
-  const routines = await session.query<TriggerSources['routines'][number]>(sql`
+    from information_schema.triggers where event_object_schema in (${schemas}) order by trigger_name`),
+    session.query<TriggerSources['routines'][number]>(sql`
     select routine_name as name, nullif(routine_definition, '') as body
-    from information_schema.routines where routine_schema in (${schemas})`);
+    from information_schema.routines where routine_schema in (${schemas})`),
+  ]);
   return {
     triggers: triggers.map(({ event, ...trigger }) => ({ ...trigger, events: [event], always: false })),
     routines,

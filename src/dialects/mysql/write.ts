@@ -9,16 +9,23 @@ import type { InsertTarget } from '../shared/sql-database.ts';
 import { writeBatches } from '../shared/write-batches.ts';
 import { fromText, grammar } from './grammar.ts';
 import { respellNumbers } from './json-numbers.ts';
-import type { Blank, MysqlSession } from './session.ts';
+import type { MysqlSession } from './session.ts';
 import { toNative } from './values.ts';
+import type { Blank } from './warnings.ts';
 
 const DEFAULT_STATEMENT_ROWS = 1000;
 const FILE_BYTES = 2 * 1024 * 1024;
 
-export function writeRows(session: MysqlSession, destination: InsertTarget, rows: Blocks): Promise<number> {
+export function writeRows(
+  session: MysqlSession,
+  destination: InsertTarget,
+  rows: Blocks,
+  asLiterals = false,
+): Promise<number> {
   const { columns } = destination;
   const exact = columns.some(({ type }) => type.base === 'json') ? withExactJson(columns, rows) : rows;
-  return (session.variables.get('local_infile') === 'ON' ? loadData : insertValues)(session, destination, exact);
+  const write = !asLiterals && session.variables.get('local_infile') === 'ON' ? loadData : insertValues;
+  return write(session, destination, exact);
 }
 
 async function* withExactJson(columns: readonly Column[], blocks: Blocks): AsyncGenerator<RowBlock> {
@@ -95,13 +102,12 @@ function insertValues(
   { into, columns, batchSize }: InsertTarget,
   rows: Blocks,
 ): Promise<number> {
-  const packet = Number(session.variables.get('max_allowed_packet')) - 64 * 1024;
   const literals = (row: Row) =>
     `(${row.map((cell, at) => (cell === null ? 'null' : grammar.value(assertDefined(columns[at]), cell)))})`;
 
   /** A statement past the limit would end the connection, so it is halved until it fits. */
   const send = async (batch: readonly Row[], tuples: string[], first = 0): Promise<number> => {
-    if (tuples.reduce((bytes, tuple) => bytes + Buffer.byteLength(tuple) + 1, 0) <= packet) {
+    if (tuples.reduce((bytes, tuple) => bytes + Buffer.byteLength(tuple) + 1, 0) <= session.mostBytes) {
       const blanks = blanksIn(columns, batch);
       // Only IGNORE lets a blank in. It turns other errors into warnings too, which the session checks.
       const insert = sql.raw(blanks.length > 0 ? 'insert ignore' : 'insert');

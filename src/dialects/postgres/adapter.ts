@@ -35,7 +35,7 @@ export const adapter: SqlAdapter = {
 };
 
 async function openClient(environment: Environment, { signal }: { signal?: AbortSignal | undefined }): Promise<Client> {
-  const client = await connect(environment, signal, sessionDefaults(environment.connection));
+  const client = await connect(environment, signal, { defaults: sessionDefaults(environment.connection) });
   let isBroken = false;
   client.on('error', () => {
     isBroken = true;

@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import { assertDefined } from '../../support/errors.ts';
+import { together, togetherByName } from '../../support/together.ts';
 import type { Column, ServerCatalog } from '../catalog.ts';
 import { MissingSchemaError } from '../catalog.ts';
 import { assembleTables, type CatalogRows } from '../shared/assemble.ts';
@@ -19,20 +20,30 @@ type Rows = CatalogRows<number>;
 type Context = Omit<ServerCatalog, 'tables'> & { hasTimescale: boolean; hasRelations: boolean };
 
 export async function readCatalog(session: PostgresSession): Promise<ServerCatalog> {
-  const { hasTimescale, hasRelations, ...context } = await readContext(session);
+  // Few servers have TimescaleDB, so the tables are asked for without waiting to hear.
+  const [{ hasTimescale, hasRelations, ...context }, usual] = await together([
+    readContext(session),
+    readRows(session, userTables(false)),
+  ]);
   const { defaultSchema } = context;
-  const listed = userTables(hasTimescale);
   const tables = assembleTables({
     defaultSchema,
-    tables: await readTables(session, listed),
-    columns: await readColumns(session, listed),
-    uniqueKeys: await readUniqueKeys(session, listed),
-    foreignKeys: await readForeignKeys(session),
+    ...(hasTimescale ? await readRows(session, userTables(true)) : usual),
   });
-  await addPartitionKeys(session, tables);
-  const otherRelations =
-    hasRelations || hasTimescale ? await readRelations(session, { tables, defaultSchema }, hasTimescale) : [];
-  return { ...context, tables, otherRelations };
+  const [otherRelations] = await together([
+    hasRelations || hasTimescale ? readRelations(session, { tables, defaultSchema }, hasTimescale) : [],
+    addPartitionKeys(session, tables),
+  ]);
+  return { ...context, tables, otherRelations: [...otherRelations] };
+}
+
+function readRows(session: PostgresSession, listed: Sql): Promise<Omit<Rows, 'defaultSchema'>> {
+  return togetherByName({
+    tables: readTables(session, listed),
+    columns: readColumns(session, listed),
+    uniqueKeys: readUniqueKeys(session, listed),
+    foreignKeys: readForeignKeys(session),
+  });
 }
 
 async function readContext(session: PostgresSession): Promise<Context> {
@@ -71,7 +82,7 @@ function readTables(session: PostgresSession, listed: Sql): Promise<Rows['tables
       pg_is_in_recovery() and oid in (
         select coalesce(pg_partition_root(u.oid)::oid, u.oid) from pg_class u where u.relkind = 'r' and u.relpersistence = 'u'
       ) as unavailable,
-      triggered as "hasTriggers"
+      triggered as "hasTriggers", oid in (select ev_class from pg_rewrite) as "hasRules"
     from (
       select *, oid in (
         select coalesce(pg_partition_root(tgrelid)::oid, tgrelid) from pg_trigger where ${IS_USER_TRIGGER} and tgenabled <> 'D'
@@ -96,8 +107,7 @@ interface ColumnRow extends Omit<Column, 'type' | 'sequence'> {
 }
 
 async function readColumns(session: PostgresSession, listed: Sql): Promise<Rows['columns']> {
-  const types = await readTypes(session, listed);
-  const rows = await session.query<ColumnRow>(sql`
+  const reading = session.query<ColumnRow>(sql`
     with feeds as (
       select refobjid as owner, refobjsubid as attnum, objid as seqrelid from pg_depend
       where classid = 'pg_class'::regclass and refclassid = 'pg_class'::regclass and deptype = 'i' and refobjsubid > 0
@@ -128,6 +138,7 @@ async function readColumns(session: PostgresSession, listed: Sql): Promise<Rows[
     join pg_attribute a on a.attrelid = t.oid and a.attnum > 0 and not a.attisdropped
     left join sequences s on s.owner = t.oid and s.attnum = a.attnum
     order by t.oid, a.attnum`);
+  const [rows, types] = await together([reading, readTypes(session, listed)]);
 
   const toColumn = ({ owner, typeOid, modifier, typeName, collation, sequence, ...column }: ColumnRow): Column => {
     const domain = assertDefined(types.get(typeOid));

@@ -21,14 +21,20 @@ const CANCEL_REQUEST_CODE = 80877102;
 
 const cancellers = new WeakMap<pg.Client, () => Promise<void>>();
 
-/** The session starts with `defaults`, so that RESET returns to them. Poolers drop or refuse such settings. */
+interface ClientOptions {
+  /** The session starts with these, so that RESET returns to them. Poolers drop or refuse such settings. */
+  defaults?: Record<string, string>;
+  /** Sends each query at once, without waiting for the answer to the one before. */
+  pipeline?: boolean;
+}
+
 export function connect(
   environment: Environment,
   signal: AbortSignal | undefined,
-  defaults: Record<string, string> = {},
+  options: ClientOptions = {},
 ): Promise<pg.Client> {
   return connectOrExplain(environment, signal, async (settings) => {
-    const client = await connectClient(settings, signal, defaults);
+    const client = await connectClient(settings, signal, options);
     await awaitConnection(
       Promise.all([checkServer(client, settings), prepareCancel(client, settings)]),
       () => socketOf(client.connection).destroy(),
@@ -41,7 +47,7 @@ export function connect(
 async function connectClient(
   settings: ConnectionSettings,
   signal: AbortSignal | undefined,
-  defaults: Record<string, string> = {},
+  { defaults = {}, pipeline }: ClientOptions = {},
 ): Promise<pg.Client> {
   const { tls, postgres } = settings;
   const tunnel = settings.ssh && (await openSocket(endpointOf(settings), signal));
@@ -66,6 +72,7 @@ async function connectClient(
     sslnegotiation: tls?.direct ? 'direct' : undefined,
     enableChannelBinding: tls !== undefined && postgres?.channelBinding !== undefined,
     application_name: 'rowferry',
+    pipeline,
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
     keepAlive: true,
     keepAliveInitialDelayMillis: KEEP_ALIVE_MS,

@@ -1,13 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import { sql } from 'kysely';
+import pg from 'pg';
 import type { Environment } from '../../config/environment.ts';
 import { assertDefined } from '../../support/errors.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
+import type { Row } from '../../values/types.ts';
 import type { Column, ForeignKey, ServerCatalog, Table } from '../catalog.ts';
 import type { Database, Load, Reader, RowQuery, RowScope, StagingTable, Suspension, TableSource } from '../database.ts';
 import { isConnectionFault } from '../database.ts';
 import type { CheckRow } from '../shared/constraints.ts';
 import { countOrphansByGaps } from '../shared/id-gaps.ts';
+import { createIndex } from '../shared/indexes.ts';
 import { pointsAt } from '../shared/scopes.ts';
 import { columnList, type Sql } from '../shared/sql.ts';
 import { type InsertTarget, SqlDatabase, type StagingShape } from '../shared/sql-database.ts';
@@ -30,12 +33,13 @@ const PORTABLE_TYPES =
   /^(smallint|integer|bigint|numeric|real|double precision|boolean|text|character varying|bpchar|bytea|uuid|date|time without time zone|timestamp with(out)? time zone|jsonb?)$/;
 
 export async function open(environment: Environment, signal: AbortSignal | undefined): Promise<Database> {
-  return new PostgresDatabase(new PostgresSession(await connect(environment, signal), environment, signal), grammar);
+  const client = await connect(environment, signal, { pipeline: true });
+  return new PostgresDatabase(new PostgresSession(client, environment, signal), grammar);
 }
 
 class PostgresDatabase extends SqlDatabase<PostgresSession> {
   readonly largeObjects = new PostgresLargeObjects(this.session);
-  #mayCreateTemp: boolean | undefined;
+  #mayCreateTemp: Promise<string | undefined> | undefined;
 
   /** The catalog query reads generated columns and partition roots, which came with version 12. */
   override async readVersion(): Promise<ServerVersion | undefined> {
@@ -85,16 +89,30 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
     return readCheckRows(this.session);
   }
 
+  /** An index of a partition counts as its table's. */
+  protected indexPartsSql(tables: readonly Table[]): Sql {
+    return sql`select nspname as "schemaName", relname as owner, indexrelid::text as "indexName", attname as name
+      from pg_index join pg_class c on c.oid = coalesce(pg_partition_root(indrelid)::oid, indrelid)
+      join pg_namespace n on n.oid = relnamespace cross join generate_series(1, indnkeyatts) position
+      left join pg_attribute on attrelid = indrelid and attnum = indkey[position - 1]
+      where indisvalid and relname = any(${tables.map(({ localName }) => localName)}::name[]) order by position`;
+  }
+
+  /** Without CONCURRENTLY it would block the table's writers. A partitioned table does not allow that. */
+  override indexStatement(table: Table, columns: readonly Column[]): string {
+    return createIndex(table, columns, pg.escapeIdentifier, table.partitioned ? '' : 'CONCURRENTLY ');
+  }
+
   protected readTriggerSources(): Promise<TriggerSources> {
     return readTriggerSources(this.session);
   }
 
   // Addresses have aliases, and a restored backup keeps every identifier, so neither can be compared. But an advisory
-  // lock belongs to one database: if ours keeps the other connection from taking it, both are in the same one.
+  // lock belongs to one database: if only one of two connections can take it, both are in the same one.
   async isSameDatabase(other: TableSource): Promise<boolean> {
     if (!(other instanceof PostgresDatabase)) return false;
     const key = randomBytes(8).readBigInt64BE();
-    return (await this.#tryAdvisoryLock(key)) && !(await other.#tryAdvisoryLock(key));
+    return this.shareLocks(this.#tryAdvisoryLock(key), other.#tryAdvisoryLock(key));
   }
 
   async directReadMode(source: TableSource): Promise<'none' | 'snapshot'> {
@@ -103,7 +121,7 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
 
   async disableableChecks(tables: readonly Table[]): Promise<{ foreignKeys: boolean; triggers: boolean }> {
     // From version 15 the right can be granted. Before, only a superuser has it.
-    const granted = Number(await this.session.value(sql`show server_version_num`)) >= 150_000;
+    const granted = Number.parseInt(this.session.version ?? '', 10) >= 15;
     const test = granted
       ? sql`has_parameter_privilege('session_replication_role', 'SET')`
       : sql`current_setting('is_superuser') = 'on'`;
@@ -165,10 +183,19 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
     const { partitioned, canAlter, referencedBy, hasTriggers } = table;
     if (partitioned || !canAlter || referencedBy.length > 0 || hasTriggers || this.session.mode?.isolated) return false;
     const relation = grammar.fromTable(table);
-    await this.session.execute(sql`lock table ${relation}`);
+    this.session.post(sql`lock table ${relation}`);
     if ((await this.session.value(sql`select exists (select from ${relation})`)) === 'true') return false;
-    await this.session.execute(sql`truncate ${relation}`);
+    this.session.post(sql`truncate ${relation}`);
     return true;
+  }
+
+  /** A rule would take an INSERT elsewhere, where COPY ignores it. */
+  protected override insertValues(destination: InsertTarget, rows: Row[]): Promise<number> | undefined {
+    const { table, columns, staging } = destination;
+    if ((table.hasRules && !staging) || columns.some(({ rawText }) => rawText)) return undefined;
+    // A literal with no type is read as its column's, just as in COPY.
+    const tuples = rows.map((row) => `(${row.map((cell) => (cell === null ? 'null' : grammar.text(cell)))})`);
+    return this.insertSelect(destination, sql.raw(`values ${tuples}`));
   }
 
   override async insert(load: Load): Promise<number> {
@@ -178,11 +205,15 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
   }
 
   protected async createStagingTable(name: string, { table, columns }: StagingShape): Promise<Sql | undefined> {
-    this.#mayCreateTemp ??=
-      (await this.session.value(sql`select has_database_privilege(current_database(), 'TEMP')`)) === 'true';
-    if (!this.#mayCreateTemp) return undefined;
+    this.#mayCreateTemp ??= this.session
+      .value(sql`select has_database_privilege(current_database(), 'TEMP')`)
+      .catch((error: unknown) => {
+        this.#mayCreateTemp = undefined;
+        throw error;
+      });
+    if ((await this.#mayCreateTemp) !== 'true') return undefined;
     const stage = sql.id('pg_temp', name);
-    await this.session.execute(
+    this.session.post(
       sql`create temp table ${stage} on commit drop as select ${columnList(columns)} from ${grammar.fromTable(table)} with no data`,
     );
     return stage;
@@ -190,7 +221,7 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
 
   /** The server gathers no statistics on a temporary table by itself. */
   protected override async finishStaging(shape: StagingShape, relation: Sql, count: number): Promise<StagingTable> {
-    if (shape.key.length > 0) await this.session.execute(sql`analyze ${relation} (${columnList(shape.key)})`);
+    if (shape.key.length > 0) this.session.post(sql`analyze ${relation} (${columnList(shape.key)})`);
     return super.finishStaging(shape, relation, count);
   }
 
@@ -204,7 +235,7 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
     // An isolated transaction cannot see a deletion that came before the table's lock. Locking the row reveals it.
     const isLocked =
       !this.session.mode?.isolated &&
-      (await this.withSavepoint(() => this.session.execute(sql`lock table ${parents} in share mode nowait`)).then(
+      (await this.session.execute(sql`lock table ${parents} in share mode nowait`, { mayFail: true }).then(
         () => true,
         (error: unknown) => (isConnectionFault(error) ? Promise.reject(error) : false),
       ));

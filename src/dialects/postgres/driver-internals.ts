@@ -10,12 +10,40 @@ export const BLOCK_BYTES = 256 * 1024;
 /** A message starts with a type byte and a four-byte length. The length counts itself, but not the type. */
 export const HEADER_BYTES = 5;
 const COPY_DATA = 'd'.charCodeAt(0);
-/** The message that starts the copy, notices, changed settings and notifications. */
-const IGNORED = [...'HNSA'].map((type) => type.charCodeAt(0));
+const EMPTY = Buffer.alloc(0);
 
-/** This needs no check: pg's published types declare the socket, and pg-copy-streams writes to it too. */
+/** This needs no check: pg's published types declare the socket. */
 export function socketOf(connection: pg.Connection): Duplex {
   return connection.stream;
+}
+
+/** The driver's methods for the COPY protocol, which its published types leave out. */
+export interface CopyConnection {
+  sendCopyFromChunk(chunk: Buffer): void;
+  endCopyFrom(): void;
+  sendCopyFail(message: string): void;
+}
+
+/** The driver's own method for this would first copy the bytes. Returns false if the socket's buffer is full. */
+export function writeCopyData(socket: Duplex, data: Buffer): boolean {
+  const header = Buffer.from([COPY_DATA, 0, 0, 0, 0]);
+  header.writeUInt32BE(data.length + HEADER_BYTES - 1, 1);
+  socket.cork();
+  socket.write(header);
+  const hasRoom = socket.write(data);
+  socket.uncork();
+  return hasRoom;
+}
+
+/** Makes a query tell the tag of each of its statements, such as COMMIT, as that ends. */
+export function reportingTags(query: pg.Query, onDone: (tag: string) => void): pg.Query {
+  type Handler = (message: { text: string }, ...rest: unknown[]) => void;
+  const handle = (query as unknown as { handleCommandComplete: Handler }).handleCommandComplete.bind(query);
+  const handleCommandComplete: Handler = (message, ...rest) => {
+    onDone(message.text);
+    handle(message, ...rest);
+  };
+  return Object.assign(query, { handleCommandComplete });
 }
 
 const versions = new WeakMap<pg.Client, string>();
@@ -52,8 +80,8 @@ export interface CopyConsumer {
 type DataListener = (chunk: Buffer) => void;
 
 /**
- * Takes the socket from the driver's parser until the next COPY ... TO STDOUT ends. Does nothing unless the socket has
- * exactly one listener for bytes, which is then that parser.
+ * Gives the rows of every COPY ... TO STDOUT to `consumer`, and only the other messages to the driver's parser. Call it
+ * on an idle connection. Does nothing unless the socket has exactly one listener for bytes, which is then that parser.
  *
  * The driver makes a message object and a buffer for each row. Measured: a million rows of three integers take half the
  * CPU time this way (0.10 s against 0.19 s). With rows of 140 bytes there is no difference. A row that is over the
@@ -62,16 +90,16 @@ type DataListener = (chunk: Buffer) => void;
 export function bypassCopyParser(socket: Duplex, consumer: CopyConsumer): void {
   const [parser, ...others] = socket.listeners('data') as DataListener[];
   if (!parser || others.length > 0 || socket.listenerCount('readable') > 0) return;
-  socket.off('data', parser).on('data', new CopyDataParser(socket, parser, consumer).onData);
+  socket.off('data', parser).on('data', new CopyDataParser(parser, consumer).onData);
 }
 
-/** Strips the header from each message in place, which leaves blocks of COPY text. */
+/** Strips the header from each row in place, which leaves blocks of COPY text. */
 class CopyDataParser {
-  readonly #socket: Duplex;
   readonly #driverParser: DataListener;
   readonly #consumer: CopyConsumer;
-  /** Holds finished rows up to #written, and bytes that are not yet parsed from #parsed to #filled. */
-  #buffer = Buffer.alloc(0);
+  /** Holds finished rows from #start to #written, and bytes that are not yet parsed from #parsed to #filled. */
+  #buffer: Buffer = EMPTY;
+  #start = 0;
   #written = 0;
   #parsed = 0;
   #filled = 0;
@@ -79,57 +107,69 @@ class CopyDataParser {
   /** The full length of a message that has only partly arrived, or 0. */
   #awaited = 0;
 
-  constructor(socket: Duplex, driverParser: DataListener, consumer: CopyConsumer) {
-    this.#socket = socket;
+  constructor(driverParser: DataListener, consumer: CopyConsumer) {
     this.#driverParser = driverParser;
     this.#consumer = consumer;
   }
 
   readonly onData = (chunk: Buffer): void => {
-    if (this.#filled + chunk.length > this.#buffer.length) this.#startBlock(chunk.length);
-    const buffer = this.#buffer;
-    this.#filled += chunk.copy(buffer, this.#filled);
-    while (this.#parsed + HEADER_BYTES <= this.#filled) {
-      const type = buffer[this.#parsed] as number;
-      if (type !== COPY_DATA && !IGNORED.includes(type)) {
-        this.#returnSocket();
-        return;
-      }
-      const end = this.#parsed + 1 + buffer.readUInt32BE(this.#parsed + 1);
-      this.#awaited = end > this.#filled ? end - this.#parsed : 0;
-      if (this.#awaited > MAX_LINE_BYTES)
-        this.#consumer.rejectRow(buffer.subarray(this.#parsed + HEADER_BYTES, this.#filled));
-      if (this.#awaited > 0) return;
-      if (type === COPY_DATA) {
-        buffer.copyWithin(this.#written, this.#parsed + HEADER_BYTES, end);
-        this.#written += end - this.#parsed - HEADER_BYTES;
-        this.#rows++;
-      }
-      this.#parsed = end;
+    if (this.#buffer === EMPTY) this.#use(chunk, chunk.length);
+    else {
+      if (this.#filled + chunk.length > this.#buffer.length) this.#startBlock(chunk.length);
+      this.#filled += chunk.copy(this.#buffer, this.#filled);
     }
+    for (let isWhole = true; isWhole; ) isWhole = this.#takeRows() && this.#passOthers();
+    if (this.#rows === 0 && this.#parsed === this.#filled) this.#use(EMPTY, 0);
   };
 
-  /** Passes the finished rows on, and returns the bytes that are not yet parsed. */
-  #flush(): Buffer {
-    if (this.#rows > 0) this.#consumer.push(new RowBlock(this.#buffer.subarray(0, this.#written), this.#rows));
-    return this.#buffer.subarray(this.#parsed, this.#filled);
+  #use(buffer: Buffer, filled: number): void {
+    this.#buffer = buffer;
+    this.#filled = filled;
+    this.#start = this.#written = this.#parsed = 0;
   }
 
-  #startBlock(incoming: number): void {
-    const rest = this.#flush();
-    // Most queries give few rows, so the first block is only as large as it must be.
-    const least = this.#buffer.length > 0 ? BLOCK_BYTES : 0;
-    this.#buffer = Buffer.allocUnsafe(Math.max(least, this.#awaited + 2 * incoming, rest.length + incoming));
-    this.#filled = rest.copy(this.#buffer);
-    this.#written = 0;
-    this.#parsed = 0;
+  /** Where the message at this position ends. Undefined if it has not all arrived. */
+  #endOf(at: number): number | undefined {
+    const length = at + HEADER_BYTES <= this.#filled ? 1 + this.#buffer.readUInt32BE(at + 1) : HEADER_BYTES;
+    this.#awaited = at + length > this.#filled ? length : 0;
+    return this.#awaited === 0 ? at + length : undefined;
+  }
+
+  /** This and the next return false when they run out of bytes. */
+  #takeRows(): boolean {
+    const buffer = this.#buffer;
+    for (let end = this.#endOf(this.#parsed); end !== undefined; end = this.#endOf(end)) {
+      if (buffer[this.#parsed] !== COPY_DATA) return true;
+      buffer.copyWithin(this.#written, this.#parsed + HEADER_BYTES, end);
+      this.#written += end - this.#parsed - HEADER_BYTES;
+      this.#rows++;
+      this.#parsed = end;
+    }
+    if (this.#awaited > MAX_LINE_BYTES && buffer[this.#parsed] === COPY_DATA)
+      this.#consumer.rejectRow(buffer.subarray(this.#parsed + HEADER_BYTES, this.#filled));
+    return false;
+  }
+
+  #passOthers(): boolean {
+    this.#flush();
+    const from = this.#parsed;
+    let end = this.#endOf(from);
+    for (; end !== undefined && this.#buffer[this.#parsed] !== COPY_DATA; end = this.#endOf(end)) this.#parsed = end;
+    this.#start = this.#written = this.#parsed;
+    this.#driverParser(this.#buffer.subarray(from, this.#parsed));
+    return this.#parsed < this.#filled && this.#buffer[this.#parsed] === COPY_DATA;
+  }
+
+  #flush(): void {
+    if (this.#rows > 0)
+      this.#consumer.push(new RowBlock(this.#buffer.subarray(this.#start, this.#written), this.#rows));
     this.#rows = 0;
   }
 
-  /** The driver must read the message that ends the copy, or the error. */
-  #returnSocket(): void {
-    const rest = this.#flush();
-    this.#socket.off('data', this.onData).on('data', this.#driverParser).resume();
-    this.#driverParser(rest);
+  #startBlock(incoming: number): void {
+    this.#flush();
+    const rest = this.#buffer.subarray(this.#parsed, this.#filled);
+    const buffer = Buffer.allocUnsafe(Math.max(BLOCK_BYTES, this.#awaited + 2 * incoming, rest.length + incoming));
+    this.#use(buffer, rest.copy(buffer));
   }
 }

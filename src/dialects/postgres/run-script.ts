@@ -1,21 +1,12 @@
 import pg from 'pg';
 import { lineAt } from '../shared/adapter.ts';
+import type { CopyConnection } from './driver-internals.ts';
 import { parsePsqlScript } from './psql-script.ts';
 import { RESET_SETTINGS } from './settings.ts';
 
 const COPY_CHUNK_BYTES = 1 << 20;
 
-/** The driver's methods for the COPY protocol, which its published types leave out. */
-interface CopyConnection {
-  sendCopyFromChunk(chunk: Buffer): void;
-  endCopyFrom(): void;
-  sendCopyFail(message: string): void;
-}
-
-/**
- * Sends a file as one query, which the server runs as one transaction, and answers each COPY in it with its rows.
- * pg-copy-streams cannot do that, since it serves one COPY for each query.
- */
+/** Sends a file as one query, which the server runs as one transaction, and answers each COPY in it with its rows. */
 export async function runScript(client: pg.Client, text: string, isSessionShared: boolean): Promise<void> {
   const { sql, copies, prelude, statementCount } = parsePsqlScript(text);
   if (prelude) await client.query(prelude);

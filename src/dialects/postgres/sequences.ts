@@ -25,6 +25,18 @@ export async function advanceSequence(
   const { name, increment, limit, canRead, canNextval, canSet } = sequence;
   const ascending = increment > 0n;
   const furthestStored = sql`select floor(${sql.raw(ascending ? 'max' : 'min')}(${sql.id(column.name)})::numeric) from ${grammar.fromTable(table)}`;
+  const draw = sql`nextval(${name}::regclass)`;
+  // Drawing once more keeps it from moving back if others have drawn since we looked.
+  const moveTo = (value: Sql) =>
+    sql`setval(${name}::regclass, ${sql.raw(ascending ? 'greatest' : 'least')}(${value}::bigint, ${draw}))`;
+  if (canRead && canSet) {
+    // The steps below, in one round trip.
+    const beyond = sql.raw(ascending ? '>' : '<');
+    const goal = past === undefined ? furthestStored : sql`select ${String(past)}::numeric`;
+    await session.execute(sql`select ${moveTo(sql`goal`)} from (${goal}) g (goal)
+      where goal ${beyond} ${lastGiven(sequence)} and not goal ${beyond} ${String(limit)}::numeric`);
+    return true;
+  }
   const wanted = past ?? (await session.value(furthestStored));
   if (wanted === undefined) return true;
   if (!canRead && !canNextval) return false;
@@ -33,13 +45,10 @@ export async function advanceSequence(
   // The sequence can never give a value that lies past its limit, and moving it there would exhaust it.
   if (gapFrom(limit) > 0n) return true;
 
-  const draw = sql`nextval(${name}::regclass)`;
   const gap = gapFrom(await readInteger(session, canRead ? lastGiven(sequence) : draw));
   if (gap <= 0n) return true;
   if (canSet) {
-    // Drawing once more keeps it from moving back if others have drawn since we looked.
-    const furthest = sql`${sql.raw(ascending ? 'greatest' : 'least')}(${String(value)}::bigint, ${draw})`;
-    await session.execute(sql`select setval(${name}::regclass, ${furthest})`);
+    await session.execute(sql`select ${moveTo(sql`${String(value)}`)}`);
     return true;
   }
   const step = ascending ? increment : -increment;

@@ -1,17 +1,14 @@
-import { once } from 'node:events';
-import { PostgresQueryCompiler, sql } from 'kysely';
+import { type CompiledQuery, PostgresQueryCompiler, sql } from 'kysely';
 import pg from 'pg';
-import { from as copyFrom } from 'pg-copy-streams';
 import type { Environment } from '../../config/environment.ts';
-import { type Blocks, RowBlock } from '../../values/row-block.ts';
+import type { Blocks } from '../../values/row-block.ts';
 import type { Column } from '../catalog.ts';
-import { DatabaseError, type RowQuery } from '../database.ts';
-import { Session, type StatementResult, type TransactionMode } from '../shared/session.ts';
+import { BatchingSession, type Request, SkippedError } from '../shared/batching-session.ts';
+import type { TransactionMode } from '../shared/session.ts';
 import { columnList, compileWith, type Sql } from '../shared/sql.ts';
 import { cancelQuery, isWaitingFor } from './connect.ts';
 import { announcedVersion, socketOf } from './driver-internals.ts';
-import { withoutPlaceholders, withPlaceholders } from './raw-text.ts';
-import { CopyOut } from './read.ts';
+import { isCancellable, Pipeline, type PostgresOptions } from './pipeline.ts';
 import { localUrlSettings } from './url-settings.ts';
 
 // These fix the text format of values, whatever the server, the role or the database has set.
@@ -36,22 +33,17 @@ const SETTINGS = {
   jit: 'off',
 };
 
-/** Until it is set back, the server passes the bytes of text without checking them. */
-const RAW_ENCODING = sql`set local client_encoding = 'SQL_ASCII'`;
-const USUAL_ENCODING = sql`set local client_encoding = 'UTF8'`;
-
 const FAULT_CODES = [
   ['duplicate', /^23505/],
   ['input', /^(22|23502|42883|42846)/],
   ['contention', /^(40001|40P01|55P03)/],
 ] as const;
 
-const compile = (statement: Sql) => compileWith(new PostgresQueryCompiler(), statement);
-
-export class PostgresSession extends Session {
+export class PostgresSession extends BatchingSession<PostgresOptions> {
   readonly schema: string | undefined;
   readonly version: string | undefined;
   readonly #client: pg.Client;
+  readonly #pipeline: Pipeline;
   readonly #urlSettings: string[];
   #isInterrupted = false;
 
@@ -61,19 +53,22 @@ export class PostgresSession extends Session {
     this.schema = connection.schema;
     this.version = announcedVersion(client);
     this.#client = client;
+    this.#pipeline = new Pipeline(client, this.silence, (cause) => new SkippedError(this.translate(cause)));
     this.#urlSettings = localUrlSettings(connection);
     client.on('error', (error) => this.markLost(error));
   }
 
   async begin({ write, unchecked, isolated }: TransactionMode, snapshot?: string): Promise<void> {
+    const level = write && !isolated ? 'read committed' : 'repeatable read';
+    // It is a message of its own, so that nothing can keep it from running and leave later statements to commit themselves.
+    this.post(sql.raw(`begin isolation level ${level}${write ? '' : ', read only'}`));
     const statements = [
-      `begin isolation level ${write && !isolated ? 'read committed' : 'repeatable read'}${write ? '' : ', read only'}`,
       ...(snapshot ? [`set transaction snapshot ${pg.escapeLiteral(snapshot)}`] : []),
       ...(unchecked ? ['set local session_replication_role = replica'] : []),
       ...this.#urlSettings,
       setUpStatements(this.schema),
     ];
-    await this.execute(sql.raw(statements.join('; ')));
+    this.post(sql.raw(statements.join('; ')));
   }
 
   /** Reads in the snapshot that another connection has exported. */
@@ -86,109 +81,45 @@ export class PostgresSession extends Session {
   }
 
   protected async end(commit: boolean): Promise<void> {
-    await this.#client.query(commit ? 'commit' : 'rollback');
+    if (commit) await this.send(sql`commit`, { endsBatch: true });
+    else this.post(sql`rollback`, { endsBatch: true });
   }
 
-  protected async send(statement: Sql): Promise<StatementResult> {
-    const { sql: text, parameters } = compile(statement);
-    const { rows = [], rowCount } = await this.#client.query(text, [...parameters]);
-    return { rows, changes: rowCount ?? 0 };
+  protected compile(statement: Sql): CompiledQuery {
+    return compileWith(new PostgresQueryCompiler(), statement);
+  }
+
+  protected sendBatch(requests: readonly (Request & PostgresOptions)[]): Promise<void> {
+    return this.#pipeline.send(requests);
+  }
+
+  protected setPaused(paused: boolean): void {
+    socketOf(this.#client.connection)[paused ? 'pause' : 'resume']();
+  }
+
+  protected async cancel(request: Request): Promise<void> {
+    if (isCancellable(request)) await cancelQuery(this.#client);
   }
 
   /** Sends several statements as one message, and gives the rows of each. `onDone` gets the tag of each that ends. */
-  script(text: string, onDone: (tag: string) => void = () => {}): Promise<unknown[][]> {
-    const listener = ({ text: tag }: { text: string }) => onDone(tag);
-    return this.callDriver(async () => {
-      this.#client.connection.on('commandComplete', listener);
-      try {
-        return [await this.#client.query(text)].flat().map(({ rows }) => rows);
-      } finally {
-        this.#client.connection.off('commandComplete', listener);
-      }
-    });
-  }
-
-  stream(select: Sql, query: RowQuery): AsyncGenerator<RowBlock> {
-    return query.columns.some(({ rawText }) => rawText) ? this.#streamRaw(select, query) : this.#stream(select, query);
-  }
-
-  async *#streamRaw(select: Sql, query: RowQuery): AsyncGenerator<RowBlock> {
-    await this.execute(RAW_ENCODING);
-    try {
-      for await (const block of this.#stream(select, query))
-        yield new RowBlock(withPlaceholders(block.text()), block.count);
-    } finally {
-      // This fails only if the transaction has, and the setting then ends with it.
-      await this.execute(USUAL_ENCODING).catch(() => undefined);
-    }
-  }
-
-  /** If the reader stops early, a query of a whole table is cancelled. Any other is read to its end. */
-  async *#stream(select: Sql, query: RowQuery): AsyncGenerator<RowBlock> {
-    const unbounded = !query.keys && query.limit === undefined;
-    // A cancelled query would otherwise end the transaction, and the snapshot with it.
-    if (unbounded) await this.execute(sql`savepoint rowferry_read`);
-    this.assertOpen();
-    let cancelled: Promise<void> | undefined;
-    const format = sql.raw(query.binary ? ' (format binary)' : '');
-    const copy = new CopyOut(compile(sql`copy (${select}) to stdout${format}`).sql, query, () => {
-      if (unbounded) cancelled = cancelQuery(this.#client);
-    });
-    let finished = false;
-    try {
-      yield* this.silence.receiving(this.#client.query(copy).queue.read());
-      finished = true;
-    } catch (error) {
-      throw isBadEncoding(error) ? badEncodingError(query, error) : this.translate(error);
-    } finally {
-      await cancelled;
-      const undo = sql.raw(`${finished ? '' : 'rollback to rowferry_read; '}release rowferry_read`);
-      if (unbounded) await this.execute(undo).catch((error: unknown) => this.markLost(error));
-    }
+  async script(text: string, onDone: (tag: string) => void = () => {}): Promise<unknown[][]> {
+    return (await this.callDriver(() => this.send(sql.raw(text), { onDone }))).rows as unknown[][];
   }
 
   /** Returns how many rows were stored. */
   async copyIn(table: Sql, columns: readonly Column[], rows: Blocks, options: readonly string[] = []): Promise<number> {
     const copy = sql`copy ${table} (${columnList(columns)}) from stdin${sql.raw(options.length > 0 ? ` (${options.join(', ')})` : '')}`;
-    if (!columns.some(({ rawText }) => rawText)) return this.#copyIn(copy, rows);
-    async function* restored() {
-      for await (const block of rows) yield new RowBlock(withoutPlaceholders(block.text()));
-    }
-    await this.execute(RAW_ENCODING);
-    const count = await this.#copyIn(copy, restored());
-    await this.execute(USUAL_ENCODING);
-    return count;
-  }
-
-  async #copyIn(copy: Sql, rows: Blocks): Promise<number> {
-    this.assertOpen();
-    const stream = this.#client.query(copyFrom(compile(copy).sql));
-    let failure: unknown;
-    const failed = new Promise<void>((resolve) => {
-      stream.on('error', (error) => {
-        failure ??= this.translate(error);
-        resolve();
-      });
-    });
-    const until = (event: string) => this.silence.waitFor(once(stream, event).catch(() => undefined));
+    const failures: unknown[] = [];
+    const input = {
+      rows,
+      isRaw: columns.some(({ rawText }) => rawText),
+      onFailure: (error: unknown) => failures.push(error),
+    };
     try {
-      for await (const block of this.silence.sending(rows)) {
-        if (failure) break;
-        if (!stream.write(block.text())) await until('drain');
-        if (failure) break;
-      }
+      return (await this.callDriver(() => this.send(copy, { input }))).changes;
     } catch (error) {
-      // Tells the server to give up, and waits until it has.
-      if (!failure) stream.destroy(new Error('the rows could not be read'));
-      await this.silence.waitFor(failed);
-      throw error;
+      throw failures.length > 0 ? failures[0] : error;
     }
-    if (!failure) {
-      stream.end();
-      await until('finish');
-    }
-    if (failure) throw failure;
-    return stream.rowCount;
   }
 
   protected interrupt(): void {
@@ -217,19 +148,6 @@ export class PostgresSession extends Session {
       check: code === '23514' && error.constraint ? `${error.table ?? ''}.${error.constraint}` : undefined,
     } as const;
   }
-}
-
-function isBadEncoding(error: unknown): boolean {
-  return error instanceof pg.DatabaseError && error.code === '22021';
-}
-
-function badEncodingError({ table }: RowQuery, cause: unknown): DatabaseError {
-  return new DatabaseError(
-    `${table.name} holds text that is not UTF-8. An SQL_ASCII database does not know what such bytes mean, so they ` +
-      'can only go into the text of another SQL_ASCII database. Convert the text to UTF-8, or leave it out.',
-    { kind: 'other' },
-    cause,
-  );
 }
 
 function setUpStatements(schema: string | undefined): string {

@@ -1,4 +1,5 @@
 import { sql } from 'kysely';
+import { togetherByName } from '../../support/together.ts';
 import type { TriggerSources } from '../shared/trigger-effects.ts';
 import type { PostgresSession } from './session.ts';
 
@@ -29,7 +30,7 @@ const BODY = sql`case
 
 export async function readTriggerSources(session: PostgresSession): Promise<TriggerSources> {
   // The bits of tgtype say which events fire it.
-  const triggers = await session.query<TriggerSources['triggers'][number]>(sql`
+  const triggers = session.query<TriggerSources['triggers'][number]>(sql`
     select distinct on (n.nspname, c.relname, tgname) n.nspname as schema, c.relname as table, tgname as name,
       tgenabled = 'A' as always, ${BODY} as body,
       array(select event from (values (4, 'insert'), (8, 'delete'), (16, 'update')) e (bit, event) where tgtype & bit > 0) as events
@@ -39,10 +40,10 @@ export async function readTriggerSources(session: PostgresSession): Promise<Trig
     where ${IS_USER_TRIGGER} and tgenabled in ('O', 'A')
     order by n.nspname, c.relname, tgname`);
   // Only a volatile function can write, and one that is written in C is taken not to.
-  const routines = await session.query<TriggerSources['routines'][number]>(sql`
+  const routines = session.query<TriggerSources['routines'][number]>(sql`
     select p.proname as name, ${BODY} as body
     from pg_proc p join pg_language l on l.oid = p.prolang join pg_namespace n on n.oid = p.pronamespace
     where p.provolatile = 'v' and p.prorettype <> 'trigger'::regtype and l.lanname not in ('c', 'internal')
       and n.nspname not in ('pg_catalog', 'information_schema')`);
-  return { triggers, routines };
+  return togetherByName({ triggers, routines });
 }

@@ -1,12 +1,18 @@
 import { messageOf, transient } from '../../support/errors.ts';
 import { NoAnswerError, withTimeout } from '../../support/timeout.ts';
-import { DatabaseError, type DatabaseFault, type WriteOptions } from '../database.ts';
+import { DatabaseError, type DatabaseFault, type QueryLog, type WriteOptions } from '../database.ts';
 import { type SilenceProbe, SilenceWatch } from './silence.ts';
 import type { Sql } from './sql.ts';
 
 const GOODBYE_TIMEOUT_MS = 5000;
 
-export type TransactionMode = WriteOptions & { write: boolean };
+export type TransactionMode = WriteOptions & { write: boolean; log?: QueryLog | undefined };
+
+export interface StatementOptions {
+  wantsRows?: boolean | undefined;
+  /** If it fails, the transaction goes on. */
+  mayFail?: boolean | undefined;
+}
 
 export interface StatementResult {
   rows: unknown[];
@@ -36,9 +42,10 @@ export abstract class Session {
     signal?.addEventListener('abort', this.#onAbort);
   }
 
+  /** This and a rollback need not wait for the server. A failure then shows in the next statement. */
   abstract begin(mode: TransactionMode): Promise<void>;
   protected abstract end(commit: boolean): Promise<void>;
-  protected abstract send(statement: Sql): Promise<StatementResult>;
+  protected abstract send(statement: Sql, options?: StatementOptions): Promise<StatementResult>;
   /**
    * Classifies an error that the server sent for a statement. Undefined for any error that means the connection is
    * lost.
@@ -66,6 +73,7 @@ export abstract class Session {
 
   /** If this fails the connection is gone, and the server has rolled back by itself. */
   async rollback(): Promise<void> {
+    this.recover();
     await this.callDriver(() => this.end(false)).catch(() => undefined);
   }
 
@@ -78,19 +86,28 @@ export abstract class Session {
     }
   }
 
-  async query<R>(statement: Sql): Promise<R[]> {
-    return (await this.callDriver(() => this.send(statement))).rows as R[];
+  /** Waits until the server has run all that was sent, and throws if that has failed the transaction. */
+  async settle(): Promise<void> {}
+
+  /** Lets statements through again after a failure. Call it just before a rollback, whole or to a savepoint. */
+  recover(): void {}
+
+  /** Waits until nothing is left to send. */
+  protected async drain(): Promise<void> {}
+
+  async query<R>(statement: Sql, { mayFail }: StatementOptions = {}): Promise<R[]> {
+    return (await this.callDriver(() => this.send(statement, { wantsRows: true, mayFail }))).rows as R[];
   }
 
   /** The first cell of the first row, as text. */
-  async value(statement: Sql): Promise<string | undefined> {
-    const [row = {}] = await this.query<object>(statement);
+  async value(statement: Sql, options?: StatementOptions): Promise<string | undefined> {
+    const [row = {}] = await this.query<object>(statement, options);
     return Object.values(row)[0]?.toString();
   }
 
   /** Returns how many rows the statement changed. */
-  async execute(statement: Sql): Promise<number> {
-    return (await this.callDriver(() => this.send(statement))).changes;
+  async execute(statement: Sql, options?: StatementOptions): Promise<number> {
+    return (await this.callDriver(() => this.send(statement, options))).changes;
   }
 
   assertOpen(): void {
@@ -104,8 +121,9 @@ export abstract class Session {
     this.#signal?.removeEventListener('abort', this.#onAbort);
     if (this.#lost.signal.aborted || this.#signal?.aborted) this.interrupt();
     else
-      await withTimeout(GOODBYE_TIMEOUT_MS, (late) => {
+      await withTimeout(GOODBYE_TIMEOUT_MS, async (late) => {
         late.addEventListener('abort', () => this.interrupt());
+        await this.drain();
         return this.disconnect();
       }).catch((error: unknown) => (error instanceof NoAnswerError ? undefined : Promise.reject(error)));
   }

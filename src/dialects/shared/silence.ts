@@ -21,6 +21,9 @@ export class SilenceWatch {
   readonly #giveUp: (cause: Error) => void;
   /** Above 0 while the server has reason to wait for us, because our own reader or writer is slow. */
   #delays = 0;
+  /** How many are waiting for the server. One timer serves them all. */
+  #waits = 0;
+  #stopChecking = () => {};
 
   constructor(probe: SilenceProbe, giveUp: (cause: Error) => void) {
     this.#probe = probe;
@@ -61,6 +64,15 @@ export class SilenceWatch {
   }
 
   #startWaiting(): () => void {
+    if (this.#waits++ === 0) this.#stopChecking = this.#startChecking();
+    return () => {
+      // Any answer shows that the connection works, so the count starts again.
+      this.#stopChecking();
+      if (--this.#waits > 0) this.#stopChecking = this.#startChecking();
+    };
+  }
+
+  #startChecking(): () => void {
     let checking: AbortController | undefined;
     let strikes = 0;
     const check = async () => {

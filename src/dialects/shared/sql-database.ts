@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { sql } from 'kysely';
 import { chunks } from '../../support/collections.ts';
+import { together } from '../../support/together.ts';
 import { greatest, wholePart } from '../../values/decimal.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
@@ -19,6 +20,7 @@ import { isOwnTable } from '../catalog.ts';
 import type {
   Database,
   Load,
+  QueryLog,
   Reader,
   RowQuery,
   RowScope,
@@ -31,6 +33,7 @@ import type {
 import type { ServerVersion } from '../version.ts';
 import { type CheckRow, checksOf, violationsSql } from './constraints.ts';
 import { type Grammar, POSITION } from './grammar.ts';
+import { createIndex, indexesOf } from './indexes.ts';
 import { differsFromStaged, isInTable, isStaged, scopeTests, stagedRows } from './scopes.ts';
 import { numberedCells, selectSql } from './select.ts';
 import type { Session } from './session.ts';
@@ -79,14 +82,16 @@ export abstract class SqlDatabase<S extends Session> implements Database {
   protected abstract readServerCatalog(): Promise<ServerCatalog>;
   protected abstract readTriggerSources(catalog: Catalog): Promise<TriggerSources>;
   protected abstract readCheckRows(tables: readonly Table[]): Promise<CheckRow[]>;
+  /** Selects an `IndexPartRow` for each column of each index, of at least these tables. */
+  protected abstract indexPartsSql(tables: readonly Table[]): Sql;
   /** The statement selects `grammar.output` of each of the query's columns, and may select integers after them. */
   protected abstract readRows(statement: Sql, query: RowQuery): AsyncIterable<RowBlock>;
   protected abstract writeRows(destination: InsertTarget, rows: Blocks): Promise<number>;
   /** Makes a table that lasts no longer than the transaction, and returns its name. Undefined if the role may not. */
   protected abstract createStagingTable(name: string, shape: StagingShape): Promise<Sql | undefined>;
 
-  reading<T>(work: () => Promise<T>): Promise<T> {
-    return this.session.transaction({ write: false }, work);
+  reading<T>(work: () => Promise<T>, log?: QueryLog): Promise<T> {
+    return this.session.transaction({ write: false, log }, work);
   }
 
   extraConnectionsFor(_readers: number): number {
@@ -102,7 +107,8 @@ export abstract class SqlDatabase<S extends Session> implements Database {
   }
 
   writing<T>(work: () => Promise<T>, options?: WriteOptions): Promise<T> {
-    return this.session.transaction({ ...options, write: true }, work);
+    const whenBegun = () => this.session.settle().then(work);
+    return this.session.transaction({ ...options, write: true }, options?.waitsForBegin ? whenBegun : work);
   }
 
   protected readonly savepoint = { set: sql`savepoint rowferry`, undo: sql`rollback to savepoint rowferry` };
@@ -112,6 +118,7 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     try {
       return await work();
     } catch (error) {
+      this.session.recover();
       // Some errors end the whole transaction. Nothing more may then be written as if it were still open.
       await this.session.execute(this.savepoint.undo).catch(() => this.session.markLost(error));
       throw error;
@@ -145,12 +152,21 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     return tables.length > 0 ? checksOf(tables, await this.readCheckRows(tables)) : [];
   }
 
+  async readIndexes(tables: readonly Table[]): Promise<Column[][]> {
+    return tables.length > 0 ? indexesOf(tables, await this.session.query(this.indexPartsSql(tables))) : [];
+  }
+
+  indexStatement(table: Table, columns: readonly Column[]): string {
+    return createIndex(table, columns, (name) => `"${name.replaceAll('"', '""')}"`);
+  }
+
   async wouldRefuse(
     constraint: Check | UniqueIndex,
     columns: readonly Column[],
     rows: readonly Row[],
   ): Promise<boolean> {
-    return Number(await this.session.value(violationsSql(constraint, this.grammar.valuesTable(columns, rows)))) > 0;
+    const violations = violationsSql(constraint, this.grammar.valuesTable(columns, rows));
+    return Number(await this.session.value(violations, { mayFail: true })) > 0;
   }
 
   async mayCreateTable({ canCreate }: Pick<Catalog, 'defaultSchema' | 'canCreate'>): Promise<boolean> {
@@ -196,14 +212,13 @@ export abstract class SqlDatabase<S extends Session> implements Database {
   }
 
   async countUpTo(tables: readonly Table[], most: number): Promise<number[]> {
-    const counts: number[] = [];
-    for (const group of chunks(tables, TABLES_PER_COUNT)) {
-      const first = (table: Table) => this.grammar.select(sql`1 as one from ${this.grammar.fromTable(table)} t`, most);
+    const first = (table: Table) => this.grammar.select(sql`1 as one from ${this.grammar.fromTable(table)} t`, most);
+    const countAll = async (group: readonly Table[]) => {
       const cells = group.map((table) => sql`(select count(*) from (${first(table)}) f)`);
       const [row = {}] = await this.session.query<object>(sql`select ${numberedCells(cells)}`);
-      counts.push(...Object.values(row).map(Number));
-    }
-    return counts;
+      return Object.values(row).map(Number);
+    };
+    return (await together([...chunks(tables, TABLES_PER_COUNT)].map(countAll))).flat();
   }
 
   async count(scope: RowScope): Promise<number> {
@@ -276,9 +291,22 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     return this.#readKeys(stage, 't', sql`${from} where ${where}`, undefined);
   }
 
-  #fill(destination: InsertTarget, rows: Load['rows']): Promise<number> {
-    if (!('database' in rows)) return this.writeRows(destination, rows);
-    return this.insertSelect(destination, sql`select ${columnList(rows.columns, 't')} from ${this.sourceRows(rows)}`);
+  async #fill(destination: InsertTarget, rows: Load['rows']): Promise<number> {
+    if ('database' in rows)
+      return this.insertSelect(destination, sql`select ${columnList(rows.columns, 't')} from ${this.sourceRows(rows)}`);
+    if (!destination.isSmall || destination.binary) return this.writeRows(destination, rows);
+    const blocks: RowBlock[] = [];
+    for await (const block of rows) blocks.push(block);
+    const all = blocks.flatMap((block) => block.rows());
+    if (all.length === 0) return 0;
+    // No literal holds a NUL, and decoding may have replaced bytes that are not UTF-8.
+    const isPlain = all.every((row) => row.every((cell) => cell === null || !/[\0\ufffd]/.test(cell)));
+    return (isPlain ? this.insertValues(destination, all) : undefined) ?? this.writeRows(destination, blocks);
+  }
+
+  /** Writes a few rows with statements that can share a round trip. Undefined if they must go the usual way. */
+  protected insertValues(_destination: InsertTarget, _rows: Row[]): Promise<number> | undefined {
+    return undefined;
   }
 
   /** The source's table as this connection must name it, with the alias `t`. */
@@ -302,11 +330,13 @@ export abstract class SqlDatabase<S extends Session> implements Database {
 
   async insertStaged(stages: readonly StagingTable[], onlyNew: boolean): Promise<number[]> {
     const counts: number[] = [];
-    for (const stage of stages) {
-      const destination = { ...stage, into: this.grammar.tableName(stage.table), staging: false };
-      counts.push(await this.insertSelect(destination, this.selectStaged(stage, onlyNew)));
-    }
+    for (const stage of stages) counts.push(await this.insertOneStaged(stage, onlyNew));
     return counts;
+  }
+
+  protected insertOneStaged(stage: StagingTable, onlyNew: boolean): Promise<number> {
+    const destination = { ...stage, into: this.grammar.tableName(stage.table), staging: false };
+    return this.insertSelect(destination, this.selectStaged(stage, onlyNew));
   }
 
   async updateStaged(stage: StagingTable, reset: readonly Column[]): Promise<number> {
@@ -351,7 +381,7 @@ export abstract class SqlDatabase<S extends Session> implements Database {
   }
 
   async delete(scopes: readonly RowScope[]): Promise<void> {
-    for (const scope of scopes) await this.session.execute(this.deleteSql(scope));
+    await together(scopes.map((scope) => this.session.execute(this.deleteSql(scope))));
   }
 
   async deleteOne(table: Table, columns: readonly Column[], row: Row): Promise<boolean> {
@@ -360,6 +390,12 @@ export abstract class SqlDatabase<S extends Session> implements Database {
       sql`exists (select 1 from ${grammar.valuesTable(columns, [row])} rowferry_row
         where not ${differsFromStaged(grammar, { columns, key: [] }, alias, 'rowferry_row')})`;
     return (await this.change(grammar.deleteOne(table, isEqual))) > 0;
+  }
+
+  /** Whether two connections compete for the same locks. Both try for one at once, so it takes one round trip. */
+  protected async shareLocks(ours: Promise<boolean>, theirs: Promise<boolean>): Promise<boolean> {
+    const [a, b] = await together([ours, theirs]);
+    return a !== b;
   }
 
   /** The highest whole number in a column, or 0. */

@@ -58,6 +58,11 @@ class SqliteDatabase extends SqlDatabase<SqliteSession> {
     return readCheckRows(this.session);
   }
 
+  protected indexPartsSql(): Sql {
+    return sql`select 'main' as schemaName, t.name as owner, i.name as indexName, c.name, c.seqno as position
+      from sqlite_schema t, pragma_index_list(t.name) i, pragma_index_info(i.name) c where t.type = 'table' order by position`;
+  }
+
   protected readTriggerSources(catalog: Catalog): Promise<TriggerSources> {
     return readTriggerSources(this.session, catalog);
   }

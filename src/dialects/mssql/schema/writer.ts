@@ -3,7 +3,7 @@ import { qualified } from '../../ddl/definitions.ts';
 import { decimalNames, integerName, parseTypeName } from '../../ddl/type-names.ts';
 import type { CommentPlace, TableWriter } from '../../schema.ts';
 import { isNumeral } from '../../shared/sql.ts';
-import { singleLiteral, textLiteral } from '../casts.ts';
+import { isAscii, singleLiteral, textLiteral } from '../casts.ts';
 import { bracketed } from '../catalog.ts';
 import { columnType, toNative } from '../values.ts';
 
@@ -75,7 +75,8 @@ export function propertyStatement(
 
 /** A table that has never had a row gives the new seed itself, and any other the number after it. */
 export function reseed(sqlName: string, increment: bigint, next: bigint): string {
-  const name = singleLiteral(sqlName);
+  // Babelfish misreads an N before the name in DBCC, and only a name that is not ASCII needs one.
+  const name = singleLiteral(sqlName).slice(isAscii(sqlName) ? 1 : 0);
   const to = (value: bigint) => `DBCC CHECKIDENT (${name}, RESEED, ${value}) WITH NO_INFOMSGS`;
   const last = next - increment;
   const isBehind = (goal: bigint) => `IDENT_CURRENT(${name}) ${increment < 0n ? '>' : '<'} ${goal}`;

@@ -8,15 +8,12 @@ export function databaseName({ connection }: Connected['environment']): string {
   return assertDefined(connection.schema ?? connection.database);
 }
 
-/** Lends a second connection, which takes several statements in one message. A job's own never does. */
+/** Lends a second connection, in the environment's database, for statements that change their session's settings. */
 export async function withBatchSession<T>(
   { environment, signal }: Connected,
   work: (session: MysqlSession) => Promise<T>,
 ): Promise<T> {
-  const connection = await connect(environment, signal, {
-    multipleStatements: true,
-    database: databaseName(environment),
-  });
+  const connection = await connect(environment, signal, { database: databaseName(environment) });
   const session = new MysqlSession(connection, environment, signal);
   try {
     await session.setUp();

@@ -1,0 +1,88 @@
+import { assertDefined } from './errors.ts';
+
+/** An error that only repeats another's, because its work could not go on after that. */
+export interface KnockOn {
+  readonly isKnockOn: true;
+}
+
+const isKnockOn = (error: unknown): boolean =>
+  error instanceof Error && ('isKnockOn' in error || isKnockOn(error.cause));
+
+/**
+ * Like `Promise.all`, but it waits for all even if one fails, so that none is still using a connection afterwards. It
+ * throws the first error in the list's order, so the outcome does not depend on timing.
+ */
+export async function together<const T extends readonly unknown[]>(
+  tasks: T,
+): Promise<{ -readonly [K in keyof T]: Awaited<T[K]> }> {
+  const outcomes = await Promise.allSettled(tasks);
+  const errors = outcomes.flatMap((outcome): unknown[] => (outcome.status === 'rejected' ? [outcome.reason] : []));
+  if (errors.length > 0) throw errors.find((error) => !isKnockOn(error)) ?? errors[0];
+  return Promise.all(tasks);
+}
+
+/** Like `together`, for tasks that have names. */
+export async function togetherByName<T extends object>(tasks: T): Promise<{ [K in keyof T]: Awaited<T[K]> }> {
+  const results = await together(Object.values(tasks));
+  return Object.fromEntries(Object.keys(tasks).map((name, at) => [name, results[at]])) as {
+    [K in keyof T]: Awaited<T[K]>;
+  };
+}
+
+export interface WaveOptions<T> {
+  /** The part of a wave that the item fills, from 0 to 1. It bounds memory. */
+  share?: (item: T) => number;
+  /** Items that must be finished first. Those that come later in the list, or not at all, are ignored. */
+  after?: (item: T) => Iterable<T>;
+}
+
+/** Groups items that can be worked on together. With room for all, there are as many waves as levels of dependency. */
+export function waves<T>(items: readonly T[], { share = () => 0, after = () => [] }: WaveOptions<T>): T[][] {
+  const levelOf = new Map<T, number>();
+  const levels: { wave: T[]; filled: number }[][] = [];
+  for (const item of items) {
+    let level = 0;
+    for (const other of after(item)) level = Math.max(level, (levelOf.get(other) ?? -1) + 1);
+    levelOf.set(item, level);
+    levels[level] ??= [];
+    const candidates = assertDefined(levels[level]);
+    const size = share(item);
+    const open = size < 1 ? candidates.find(({ filled }) => filled + size <= 1 && filled < 1) : undefined;
+    if (open) {
+      open.wave.push(item);
+      open.filled += size;
+    } else candidates.push({ wave: [item], filled: size });
+  }
+  return levels.flat().map(({ wave }) => wave);
+}
+
+/** Works on each wave's items together, and gives the results in the order of the items. */
+export async function inWaves<T, R>(
+  items: readonly T[],
+  options: WaveOptions<T>,
+  work: (item: T) => Promise<R>,
+): Promise<R[]> {
+  const results = new Map<T, R>();
+  for (const wave of waves(items, options))
+    await together(wave.map(async (item) => results.set(item, await work(item))));
+  return items.map((item) => results.get(item) as R);
+}
+
+/**
+ * Starts all the iterables at once, and yields their items one iterable after the other. So their queries share a round
+ * trip, and yet the order never depends on timing.
+ */
+export async function* inOrder<K, T>(sources: readonly (readonly [K, AsyncIterable<T>])[]): AsyncGenerator<[K, T]> {
+  const started = sources.map(([key, source]) => {
+    const iterator = source[Symbol.asyncIterator]();
+    const first = iterator.next();
+    first.catch(() => undefined);
+    return { key, iterator, first };
+  });
+  try {
+    for (const { key, iterator, first } of started)
+      for (let next = await first; !next.done; next = await iterator.next()) yield [key, next.value];
+  } finally {
+    await Promise.allSettled(started.map(({ iterator }) => iterator.return?.()));
+  }
+}
