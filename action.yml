@@ -80,6 +80,8 @@ inputs:
     description: What to do with a row whose key exists. One of fail (the default), skip, update and replace.
   truncate:
     description: Set to true to empty the target's tables first.
+  sync:
+    description: Set to true to make the tables equal to the source's, by inserting, updating and deleting the rows that differ.
   cascade:
     description: Set to true to delete rows of other tables that would be orphaned.
   atomic:
@@ -96,6 +98,8 @@ inputs:
     description: Set to true to leave alone the tables that an earlier run finished.
   parallel:
     description: How many tables are loaded at once. The default is 4.
+  split:
+    description: Loads each large, empty table over this many connections, in as many transactions.
   label:
     description: Records a copy or a transfer under this name. For the job undo, the label to take back.
   verify:

@@ -9,7 +9,9 @@ import { tablesGrowth } from './growth.ts';
 import { lifelikeMasks, maskingAndVerifying } from './masking.ts';
 import { ROUNDS } from './measure.ts';
 import { memory } from './memory.ts';
+import { splitMysql, splitPostgres } from './split.ts';
 import { startup } from './startup.ts';
+import { syncMysql, syncPostgres } from './sync.ts';
 import { mysqlToMysql, mysqlToPostgres, postgresToMysql, postgresToPostgres } from './tables.ts';
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
@@ -19,6 +21,10 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   'mysql-pg': mysqlToPostgres,
   'mysql-mysql': mysqlToMysql,
   'pg-mysql': postgresToMysql,
+  'sync-pg': syncPostgres,
+  'sync-mysql': syncMysql,
+  'split-pg': splitPostgres,
+  'split-mysql': splitMysql,
   'create-pg-pg': createPostgresFromPostgres,
   'create-mysql-pg': createPostgresFromMysql,
   masking: maskingAndVerifying,

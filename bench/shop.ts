@@ -79,6 +79,16 @@ export function mariadbFlags(url: string): string {
   return `--no-defaults --default-character-set=utf8mb4 -h 127.0.0.1 -P ${port} -u root ${pathname.slice(1)}`;
 }
 
+/** Dumps the rows with four threads, and then loads them with four. */
+export function mydumper(source: string, target: string, folder: string, flags = ''): Promise<string> {
+  const reach = (url: string) =>
+    `-h 127.0.0.1 -P ${new URL(url).port} -u root -B ${new URL(url).pathname.slice(1)} -t 4`;
+  const dump = join(folder, 'dump');
+  return shell(
+    `rm -rf ${dump}; mydumper ${reach(source)} --no-schemas ${flags} -o ${dump}; myloader ${reach(target)} -d ${dump}`,
+  );
+}
+
 export function shell(command: string): Promise<string> {
   return run('bash', ['-o', 'pipefail', '-ec', command]);
 }

@@ -9,6 +9,7 @@ import {
   filesForMysql,
   fillPostgres,
   mariadbFlags,
+  mydumper,
   mysqlShop,
   postgresShop,
   shell,
@@ -94,8 +95,10 @@ export function mysqlToMysql(): Promise<void> {
         'mariadb-dump | mariadb': checked(to, expected, (target) =>
           timed(() => shell(`mariadb-dump ${mariadbFlags(source)} -t | mariadb ${mariadbFlags(target)}`)),
         ),
+        'mydumper, myloader': checked(to, expected, (target) => timed(() => mydumper(source, target, folder))),
         rowferry: checked(to, expected, (target) => transfer(source, target)),
       });
+      judge('times as fast as mydumper', speedUp(medians['mydumper, myloader'], medians.rowferry), { atLeast: 1.15 });
       judge('times as fast as the dump', speedUp(medians['mariadb-dump | mariadb'], medians.rowferry), {
         atLeast: 1.3,
       });

@@ -28,5 +28,5 @@ jobs:
           job: tables
           source: prod
           target: dev
-          truncate: true
+          sync: true
           verify: true

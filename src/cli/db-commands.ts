@@ -17,6 +17,7 @@ export function addDbCommands(program: Command, { run, printSchema }: Handlers):
     .description('copy tables into another database, in any dialect')
     .option('--on-conflict <strategy>', 'fail (default), skip, update or replace a row whose key exists')
     .option('--truncate', "empty the target's tables first")
+    .option('--sync', "make the tables equal to the source's, writing only the rows that differ")
     .option('--cascade', 'delete rows of other tables that would be orphaned')
     .option('--atomic', 'load all tables in one transaction')
     .option('--keep-constraints', "keep the target's foreign keys and triggers on while loading")
@@ -25,6 +26,7 @@ export function addDbCommands(program: Command, { run, printSchema }: Handlers):
     .option('--no-same-server', 'send rows through rowferry even within one server')
     .option('--resume', 'leave alone the tables that an earlier run finished')
     .option('--parallel <tables>', 'tables loaded at once (default: 4)', number)
+    .option('--split <connections>', 'load each large, empty table in this many parts at once', number)
     .option('--batch-size <rows>', 'most rows in one INSERT (default: 1000)', number);
   withCopyingFlags(withExportFlags(transfer, 'write the tables to this file or folder, in place of --to'))
     .option('--import <path>', 'load this file or folder into [source], in place of --to')
@@ -33,6 +35,7 @@ export function addDbCommands(program: Command, { run, printSchema }: Handlers):
       `
 Examples:
   rowferry db transfer staging --to local --truncate
+  rowferry db transfer prod --to staging --sync --dry-run
   rowferry db transfer --to backup --tables 'users,order_*' --on-conflict skip
   rowferry db transfer "$POSTGRES_URL" --to sqlite:copy.db --create
   rowferry db transfer staging --export backup/ --tables users,posts --compress

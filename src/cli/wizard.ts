@@ -175,8 +175,10 @@ async function askForConflicts(): Promise<Fields> {
     { value: 'update', label: 'Update it' },
     { value: 'replace', label: 'Replace it' },
     { value: 'truncate', label: 'Empty the tables first' },
+    { value: 'sync', label: 'Update it, and delete the rows that the source lacks' },
   ]);
-  return strategy === 'truncate' ? { truncate: true } : { onConflict: strategy === 'fail' ? undefined : strategy };
+  if (strategy === 'truncate' || strategy === 'sync') return { [strategy]: true };
+  return { onConflict: strategy === 'fail' ? undefined : strategy };
 }
 
 async function askForRecords({ config: { model } }: Project, catalog: Catalog, isExport: boolean): Promise<Fields> {

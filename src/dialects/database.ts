@@ -3,6 +3,7 @@ import type { JsonPath } from '../values/json-text.ts';
 import type { Blocks, RowBlock } from '../values/row-block.ts';
 import type { Cell, Row } from '../values/types.ts';
 import type { Catalog, Check, Column, ForeignKey, Table, TrackingTableSpec, Trigger, UniqueIndex } from './catalog.ts';
+import type { DigestIds, DigestReader } from './digests.ts';
 import type { ServerVersion } from './version.ts';
 
 /**
@@ -18,6 +19,8 @@ export interface Database {
   readonly writesInParallel: boolean;
   /** Absent in a dialect that has none. */
   readonly largeObjects?: LargeObjectStore;
+  /** Absent where the server cannot hash rows. */
+  readonly digests?: DigestReader | undefined;
 
   /**
    * Runs `work` in one read-only snapshot. Every other method needs a transaction, unless it says otherwise. An empty
@@ -114,7 +117,7 @@ export interface Database {
    * The keys of existing rows that conflict in the index with a staged row of another key. Rows in `spared` are left
    * out.
    */
-  conflictingKeys(stage: StagingTable, index: UniqueIndex, spared: StagingTable): Promise<Row[]>;
+  conflictingKeys(stage: StagingTable, index: UniqueIndex, spared?: StagingTable): Promise<Row[]>;
   /**
    * Inserts staged rows into their tables, which may form a cycle. With `onlyNew`, rows whose keys exist are left out.
    */
@@ -160,6 +163,7 @@ export interface TableSource
     | 'extraConnectionsFor'
     | 'readingInParallel'
     | 'largeObjects'
+    | 'digests'
   > {
   /** Where a row came from, such as its file and line, for messages. Rows count from 0. */
   locationOf?(table: Table, row: number): string;
@@ -212,6 +216,11 @@ export interface Load {
   batchSize?: number | undefined;
   /** This run has made the table, and has many rows for it. */
   isNew?: boolean | undefined;
+  /**
+   * The table is empty, the rows are many, no two of them can share a unique value, and the transaction writes nothing
+   * else. A server may then build the indexes at the end.
+   */
+  isBulk?: boolean | undefined;
   /** The rows are few enough to stand in one statement, which can share a round trip. An error may not name its row. */
   isSmall?: boolean | undefined;
   /** The rows were selected with `binary`. */
@@ -236,8 +245,8 @@ export interface StagingTable {
 /** Some rows of a table. */
 export type RowScope = { table: Table } & (
   | { rows: 'all' }
-  /** Those whose keys are in the staging table. */
-  | { rows: 'staged'; stage: StagingTable }
+  /** Those whose keys are in the staging table, and at which none of `unreferencedBy` points. */
+  | { rows: 'staged'; stage: StagingTable; unreferencedBy?: readonly ForeignKey[] }
   /** Those whose keys are not in the staging table, and at which none of `unreferencedBy` points. */
   | { rows: 'unstaged'; stage: StagingTable; unreferencedBy: readonly ForeignKey[] }
   /** Those whose keys are in the staging table, with another value in one of its columns. */
@@ -355,7 +364,7 @@ export interface Share {
   share: number;
 }
 
-export type Condition = Filter | MayHold | Stripe | Share;
+export type Condition = Filter | MayHold | Stripe | Share | DigestIds;
 
 /** NULLs come last in both directions. */
 export interface Ordering {

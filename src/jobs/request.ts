@@ -140,6 +140,9 @@ const loading = {
   /** Another name for `keepConstraints`. See `resolveAliases`. */
   noFk: flag,
   noIdentity: flag,
+  sync: flag.describe(
+    "Makes the tables equal to the source's, by inserting, updating and deleting the rows that differ.",
+  ),
 };
 
 const tablesJob = {
@@ -149,6 +152,12 @@ const tablesJob = {
   noSameServer: flag,
   resume: flag.describe('Leaves alone the tables that an earlier run finished.'),
   parallel: z.int().min(1).max(32).optional(),
+  split: z
+    .int()
+    .min(1)
+    .max(32)
+    .optional()
+    .describe('Loads each large, empty table over this many connections, in as many transactions.'),
   create,
   scan,
   reset,
@@ -255,6 +264,17 @@ const CONFLICTS: [string, string, string][] = [
   ['cascade', 'shard', "no shard sees the others' rows"],
   ['atomic', 'shard', 'shards share no transaction'],
   ['noIdentity', 'shard', 'shards would number the rows differently'],
+  ['sync', 'shard', "no shard knows whether another's rows still need a row that it would delete"],
+  ['sync', 'truncate', 'both make the tables equal, and each in its own way. Give one of them'],
+  ['sync', 'onConflict', 'a sync always updates the rows that differ'],
+  ['sync', 'noIdentity', 'renumbered rows cannot be compared'],
+  ['split', 'shard', 'shards divide the tables already'],
+  ['split', 'atomic', 'each part of a table has a transaction of its own'],
+  [
+    'split',
+    'noIdentity',
+    'renumbered rows cannot be recognised, so a table that is partly loaded could not be finished',
+  ],
   ['noIdentity', 'resume', 'renumbered rows cannot be recognised. Run it with --atomic instead'],
 ];
 

@@ -76,13 +76,27 @@ export interface TablesResult extends SourcedResult {
   verification?: Verification;
 }
 
-export interface TableResult {
+/** Under `sync`. The first two are among the transferred rows, and so is `rowsUnchanged`. */
+export interface SyncedRows {
+  rowsInserted?: number;
+  rowsUpdated?: number;
+  rowsDeleted?: number;
+}
+
+/** Under `sync`, in a dry run or a plan that somebody is asked to confirm. */
+export interface RowsToSync {
+  toInsert?: number;
+  toUpdate?: number;
+  toDelete?: number;
+}
+
+export interface TableResult extends SyncedRows {
   table: string;
   /** `skipped`: the table is unchanged, because another table failed. */
   status: 'success' | 'failed' | 'skipped';
   rowsTransferred: number;
   rowsSkipped: number;
-  /** Only under `onConflict: 'update'`. Of `rowsTransferred`, those that were equal already, and so were not written. */
+  /** Under `sync` or `onConflict: 'update'`. Of `rowsTransferred`, those that were equal already, and so not written. */
   rowsUnchanged?: number;
   durationMs: number;
   error?: string;
@@ -96,12 +110,12 @@ export interface TablesPlanResult extends SourcedResult {
   tableCount: number;
   estimatedRows: number;
   /** In load order. */
-  tables: { name: string; rowCount: number; hasIdentity: boolean; dependsOn: string[] }[];
+  tables: ({ name: string; rowCount: number; hasIdentity: boolean; dependsOn: string[] } & RowsToSync)[];
 }
 
 export interface TablesPlanView extends PlanViewBase {
   job: 'tables';
-  request: { truncate?: boolean; cascade?: boolean; onConflict?: ConflictStrategy; resume?: boolean };
+  request: { truncate?: boolean; sync?: boolean; cascade?: boolean; onConflict?: ConflictStrategy; resume?: boolean };
   result: TablesPlanResult;
 }
 
@@ -244,14 +258,15 @@ export interface ImportResult extends ResultBase {
   /** Present if the path is a folder. */
   directory?: string;
   /** In load order. A dry run counts `rowsInFile`. */
-  tables: {
+  tables: ({
     table: string;
     filepath: string;
     rowsImported: number;
     rowsSkipped: number;
     rowsUnchanged?: number;
     rowsInFile?: number;
-  }[];
+  } & SyncedRows &
+    RowsToSync)[];
   rowsImported: number;
   rowsSkipped: number;
   durationMs: number;

@@ -2,7 +2,7 @@ import type { ExportResult, ImportResult } from '../jobs/result.ts';
 import { counted, seconds } from '../support/names.ts';
 import type { Grid } from './grid.ts';
 import type { Summary } from './summary.ts';
-import { unchangedNote } from './tables.ts';
+import { changesNote } from './tables.ts';
 
 export function exportPlanGrid({ source, target, tables, schemaFile }: ExportResult): Grid {
   return {
@@ -21,7 +21,7 @@ export function exportSummary({ tables, totalRows, totalBytes, durationMs, dryRu
 
 export function importSummary({ tables, rowsImported, rowsSkipped, durationMs, status }: ImportResult): Summary {
   const skipped = rowsSkipped > 0 ? `, and skipped ${rowsSkipped},` : '';
-  const outcome = `Imported ${counted(rowsImported, 'row')} into ${counted(tables.length, 'table')}${skipped} in ${seconds(durationMs)}.${unchangedNote(tables)}`;
+  const outcome = `Imported ${counted(rowsImported, 'row')} into ${counted(tables.length, 'table')}${skipped} in ${seconds(durationMs)}.${changesNote(tables)}`;
   return {
     grids: [],
     outcome: status === 'failed' ? 'Nothing was imported.' : outcome,

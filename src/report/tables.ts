@@ -1,19 +1,40 @@
-import type { TablesPlanResult, TablesPlanView, TablesResult } from '../jobs/result.ts';
+import type { TableResult, TablesPlanResult, TablesPlanView, TablesResult } from '../jobs/result.ts';
 import { sum } from '../support/collections.ts';
 import { counted, seconds } from '../support/names.ts';
 import type { Grid } from './grid.ts';
 import type { Summary } from './summary.ts';
 
+const LOADED_COLUMNS = { Transferred: 'rowsTransferred', Skipped: 'rowsSkipped' } as const;
+const SYNCED_COLUMNS = {
+  Inserted: 'rowsInserted',
+  Updated: 'rowsUpdated',
+  Deleted: 'rowsDeleted',
+  Unchanged: 'rowsUnchanged',
+} as const;
+
+type Changes = Pick<TableResult, (typeof SYNCED_COLUMNS)[keyof typeof SYNCED_COLUMNS]>;
+
+const isSynced = (tables: readonly Changes[]) => tables.some(({ rowsInserted }) => rowsInserted !== undefined);
+
 export function tablesPlanGrid({ request, result }: TablesPlanView): Grid {
-  const { truncate, cascade, onConflict = 'fail' } = request;
+  const { truncate, sync, cascade, onConflict = 'fail' } = request;
+  const isCompared = result.tables.some(({ toInsert }) => toInsert !== undefined);
   return {
     title: `Table plan: ${result.source} → ${result.target}`,
-    header: ['Table', 'Depends on', 'Rows'],
-    rows: result.tables.map(({ name, dependsOn, rowCount }) => [name, dependsOn.join(', '), String(rowCount)]),
+    header: ['Table', 'Depends on', 'Rows', ...(isCompared ? ['To insert', 'To update', 'To delete'] : [])],
+    rows: result.tables.map(({ name, dependsOn, rowCount, toInsert = 0, toUpdate = 0, toDelete = 0 }) => [
+      name,
+      dependsOn.join(', '),
+      ...[rowCount, ...(isCompared ? [toInsert, toUpdate, toDelete] : [])].map(String),
+    ]),
     numbersFrom: 2,
     notes: [
       `${counted(result.tableCount, 'table')}, about ${counted(result.estimatedRows, 'row')}`,
-      truncate ? 'These tables are EMPTIED in the target first' : `On conflict: ${onConflict}`,
+      sync
+        ? "These tables are made equal to the source's, so rows that only the target has are DELETED"
+        : truncate
+          ? 'These tables are EMPTIED in the target first'
+          : `On conflict: ${onConflict}`,
       ...(request.resume ? ['Tables that are finished are left alone'] : []),
       ...(cascade ? ['Rows of other tables that would be orphaned are DELETED'] : []),
       `Same-server copy: ${result.sameServer ? 'yes' : 'no'}`,
@@ -27,15 +48,15 @@ export function tablesSummary(result: TablesResult | TablesPlanResult): Summary 
 }
 
 function tablesResultGrid({ tables }: TablesResult): Grid {
+  const columns = Object.entries(isSynced(tables) ? SYNCED_COLUMNS : LOADED_COLUMNS);
   return {
     title: 'Result',
-    header: ['Table', 'Status', 'Transferred', 'Skipped', 'Seconds'],
-    rows: tables.map(({ table, status, rowsTransferred, rowsSkipped, durationMs }) => [
-      table,
-      status,
-      String(rowsTransferred),
-      String(rowsSkipped),
-      (durationMs / 1000).toFixed(1),
+    header: ['Table', 'Status', ...columns.map(([title]) => title), 'Seconds'],
+    rows: tables.map((result) => [
+      result.table,
+      result.status,
+      ...columns.map(([, field]) => String(result[field] ?? 0)),
+      (result.durationMs / 1000).toFixed(1),
     ]),
     numbersFrom: 2,
     notes: [],
@@ -55,10 +76,15 @@ function tablesOutcome(result: TablesResult): string {
     loaded === result.tables.length
       ? ''
       : ' The other tables were not loaded: fix the cause and run it again with --resume.';
-  return `Transferred ${counted(rowsTransferred, 'row')} into ${counted(loaded, 'table')}${skipped} in ${seconds(result.durationMs)}.${unchangedNote(result.tables)}${rest}`;
+  if (isSynced(result.tables))
+    return `Synced ${counted(loaded, 'table')} in ${seconds(result.durationMs)}.${changesNote(result.tables)}${rest}`;
+  return `Transferred ${counted(rowsTransferred, 'row')} into ${counted(loaded, 'table')}${skipped} in ${seconds(result.durationMs)}.${changesNote(result.tables)}${rest}`;
 }
 
-export function unchangedNote(tables: readonly { rowsUnchanged?: number }[]): string {
-  const rows = sum(tables, ({ rowsUnchanged = 0 }) => rowsUnchanged);
-  return rows > 0 ? ` Of those, ${rows} needed no change.` : '';
+export function changesNote(tables: readonly Changes[]): string {
+  const total = (field: keyof Changes) => sum(tables, (table) => table[field] ?? 0);
+  const unchanged = total('rowsUnchanged');
+  if (isSynced(tables))
+    return ` Inserted ${counted(total('rowsInserted'), 'row')}, updated ${total('rowsUpdated')} and deleted ${total('rowsDeleted')}; ${unchanged} needed no change.`;
+  return unchanged > 0 ? ` Of those, ${unchanged} needed no change.` : '';
 }

@@ -1,4 +1,4 @@
-// The verifier compares two sets of rows by their hashes. A row falls into one of 4,096 buckets by the hash of its key,
+// The verifier compares two sets of rows by their hashes. A row falls into one of many buckets by the hash of its key,
 // and each bucket keeps a count and a sum of its rows' hashes. A sum does not depend on order, so equal tables are each
 // read once, unsorted. Only the buckets that differ are read again, to tell missing, extra and changed rows apart.
 //
@@ -14,11 +14,13 @@
 
 import { sum } from '../../support/collections.ts';
 import { assertDefined } from '../../support/errors.ts';
+import { together } from '../../support/together.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import { shortCell } from '../mapping/column-pair.ts';
+import { Buckets } from './buckets.ts';
 import type { RowDifference, TableComparison } from './differences.ts';
 import { RowHasher } from './row-hasher.ts';
-import { RowIndex } from './row-index.ts';
+import { MEMORY_BYTES, RowIndex } from './row-index.ts';
 
 /** Two sets of rows with the same columns, in which equal values have equal text. Each may be read several times. */
 export interface ComparisonInput {
@@ -30,6 +32,8 @@ export interface ComparisonInput {
    * The masked columns' positions. A row that only the target has may hold real values there, so they are never shown.
    */
   masked: readonly number[];
+  /** Sizes the buckets, so it may be far off. */
+  estimatedRows?: number;
   expected(): Blocks;
   actual(): Blocks;
 }
@@ -44,17 +48,8 @@ export interface CompareOptions {
   onProgress?: (rows: number) => void;
 }
 
-const BUCKETS = 4096;
-const MEMORY_BYTES = 48 * 1024 * 1024;
 const SAMPLES = 5;
 const MOST_CHANGED_KEYS = 100_000;
-
-/** By bucket: how many rows it has, and the sums of the low and high halves of their hashes. */
-interface Totals {
-  rows: Float64Array;
-  low: Int32Array;
-  high: Int32Array;
-}
 
 export class Comparison {
   readonly result: TableComparison;
@@ -76,44 +71,32 @@ export class Comparison {
     this.#input = input;
     this.#options = options;
     const { baseline } = options;
-    this.#hasher = baseline
-      ? baseline.#hasher
-      : new RowHasher(columns.map((_, at) => key.length === 0 || key.includes(at)));
+    this.#hasher = baseline ? baseline.#hasher : new RowHasher(columns.length, key);
     this.result = noDifference(table);
   }
 
   async #run(): Promise<void> {
     const { result } = this;
     const { allowExtra, baseline, onProgress, memoryBytes = MEMORY_BYTES } = this.#options;
-    const reads = [this.#total(this.#input.expected(), onProgress), this.#total(this.#input.actual())] as const;
-    // If one read fails, wait for the other. Its connection must be idle before the error ends its transaction.
-    await Promise.allSettled(reads);
-    const [expected, actual] = await Promise.all(reads);
+    const input = this.#input;
+    const buckets = new Buckets(this.#hasher, input.estimatedRows ?? 0);
+    const [expected, actual] = await together([
+      buckets.total(input.expected(), onProgress),
+      buckets.total(input.actual()),
+    ]);
     result.sourceRows = sum(expected.rows, Number);
     result.targetRows = sum(actual.rows, Number);
     // The job wrote only the rows that the baseline found missing.
     result.compared = baseline ? baseline.result.missing : result.sourceRows;
 
-    const differs = (bucket: number) =>
-      (['rows', 'low', 'high'] as const).some((part) => expected[part][bucket] !== actual[part][bucket]);
-    const buckets = [...expected.rows.keys()].filter(differs);
     if (result.targetRows === 0) {
       result.missing = result.sourceRows;
       await this.#sampleMissing(() => true);
-    } else if (buckets.length > 0) {
-      const rowsIn = (bucket: number) => assertDefined(expected.rows[bucket]);
-      const fitting = Math.floor(memoryBytes / RowIndex.bytesPerRow(this.#input.columns.length));
-      const capacity = Math.min(sum(buckets, rowsIn), Math.max(fitting, ...buckets.map(rowsIn)));
-      const index = new RowIndex(this.#hasher, capacity);
-      while (buckets.length > 0) {
-        const chosen = new Uint8Array(BUCKETS);
-        for (let free = capacity; buckets.length > 0 && rowsIn(assertDefined(buckets.at(-1))) <= free; ) {
-          const bucket = assertDefined(buckets.pop());
-          chosen[bucket] = 1;
-          free -= rowsIn(bucket);
-        }
-        await this.#compareRows(index, capacity, () => chosen[this.#bucket] === 1);
-      }
+    } else {
+      const cells = input.columns.length;
+      const { capacity, passes } = buckets.passes(expected, actual, RowIndex.rowsIn(memoryBytes, cells));
+      const index = new RowIndex(this.#hasher, capacity, cells);
+      for (const isChosen of passes) await this.#compareRows(index, isChosen);
     }
 
     result.changed = Math.max(0, result.changed - (baseline?.result.changed ?? 0));
@@ -123,42 +106,13 @@ export class Comparison {
     if (result.equal) result.samples = [];
   }
 
-  /** The bucket of the row that the hasher is visiting. */
-  get #bucket(): number {
-    return (this.#hasher.keyLow >>> 0) % BUCKETS;
-  }
-
-  async #total(blocks: Blocks, onProgress?: (rows: number) => void): Promise<Totals> {
-    const hasher = this.#hasher;
-    const [rows, low, high] = [new Float64Array(BUCKETS), new Int32Array(BUCKETS), new Int32Array(BUCKETS)];
-    const add = () => {
-      const bucket = this.#bucket;
-      rows[bucket] = (rows[bucket] as number) + 1;
-      low[bucket] = (low[bucket] as number) + hasher.rowLow;
-      high[bucket] = (high[bucket] as number) + hasher.rowHigh;
-    };
-    let seen = 0;
-    for await (const block of blocks) {
-      hasher.scan(block, add);
-      seen += block.count;
-      onProgress?.(seen);
-    }
-    return { rows, low, high };
-  }
-
-  async #compareRows(index: RowIndex, capacity: number, isChosen: () => boolean): Promise<void> {
+  async #compareRows(index: RowIndex, isChosen: () => boolean): Promise<void> {
     const { result } = this;
     const hasher = this.#hasher;
     const { allowExtra, baseline } = this.#options;
     const baselineKeys = baseline ? baseline.#changedKeys : undefined;
     index.clear();
-    const add = () => {
-      // Only a source with no snapshot can grow between two readings.
-      if (index.unmatched === capacity)
-        throw new Error(`${result.table} changed while it was being compared. Run it again.`);
-      index.add();
-    };
-    for await (const block of this.#input.expected()) hasher.scan(block, () => isChosen() && add());
+    for await (const block of this.#input.expected()) hasher.scan(block, () => isChosen() && index.add(result.table));
 
     for await (const block of this.#input.actual()) {
       hasher.scan(block, (row) => {

@@ -33,9 +33,10 @@ export class RowHasher {
   readonly #isKey: Uint8Array;
   readonly #seeds = getRandomValues(new Int32Array(2));
 
-  constructor(isKey: readonly boolean[]) {
-    this.#isKey = Uint8Array.from(isKey, Number);
-    this.cells = new Int32Array(isKey.length);
+  /** `key` holds positions. If it is empty, every cell is part of the key. */
+  constructor(width: number, key: readonly number[]) {
+    this.#isKey = Uint8Array.from({ length: width }, (_, at) => Number(key.length === 0 || key.includes(at)));
+    this.cells = new Int32Array(width);
   }
 
   /** The key's hash as one number. */

@@ -6,8 +6,11 @@ import type { RowHasher } from './row-hasher.ts';
 const [KEY, ROW, COUNT, CELLS] = [0, 2, 4, 5];
 const NONE = -1;
 
+/** The memory for comparing rows one by one. */
+export const MEMORY_BYTES = 48 * 1024 * 1024;
+
 /**
- * A hash table of expected rows, by key, from which the actual rows take their matches. It holds only hashes, in typed
+ * A hash table of one side's rows, by key, from which the other side's take their matches. It holds only hashes, in typed
  * arrays of a fixed size. On 100,000 rows of 8 columns in Node 20, a Map of objects took 5.8 times the memory and 1.9
  * times the CPU time.
  */
@@ -20,14 +23,14 @@ export class RowIndex {
   /** How many rows have been added and not taken. */
   unmatched = 0;
 
-  static bytesPerRow(columns: number): number {
-    return 4 * (CELLS + columns + 2);
+  static rowsIn(bytes: number, cells: number): number {
+    return Math.floor(bytes / (4 * (CELLS + cells + 2)));
   }
 
-  /** Every method works on the row that `hasher` is visiting. */
-  constructor(hasher: RowHasher, capacity: number) {
+  /** Every method works on the row that `hasher` is visiting. With 0 for `cells`, it keeps no cell's hash. */
+  constructor(hasher: RowHasher, capacity: number, cells: number) {
     this.#hasher = hasher;
-    this.#stride = CELLS + hasher.cells.length;
+    this.#stride = CELLS + cells;
     this.#entries = new Int32Array(capacity * this.#stride);
     this.#slots = new Int32Array(2 * capacity + 1);
   }
@@ -38,15 +41,24 @@ export class RowIndex {
     this.unmatched = 0;
   }
 
-  add(): void {
+  /** `table` is for the error. */
+  add(table: string): void {
+    // Only a side with no snapshot can grow between two readings.
+    if (this.unmatched * this.#stride === this.#entries.length)
+      throw new Error(`${table} changed while it was being compared. Run it again.`);
     const { keyLow, keyHigh, rowLow, rowHigh, cells } = this.#hasher;
     const slot = this.#probe(true);
     let at = this.#slots[slot] as number;
     if (at === NONE) {
       at = this.#stride * this.#used++;
       this.#slots[slot] = at;
-      this.#entries.set([keyLow, keyHigh, rowLow, rowHigh, 0], at);
-      this.#entries.set(cells, at + CELLS);
+      const entries = this.#entries;
+      entries[at + KEY] = keyLow;
+      entries[at + KEY + 1] = keyHigh;
+      entries[at + ROW] = rowLow;
+      entries[at + ROW + 1] = rowHigh;
+      entries[at + COUNT] = 0;
+      if (this.#stride > CELLS) entries.set(cells, at + CELLS);
     }
     this.#count(at, 1);
   }
@@ -58,11 +70,12 @@ export class RowIndex {
     return true;
   }
 
-  /** Takes a row with the same key, and returns the positions of the cells that differ. */
+  /** Takes a row with the same key, and returns the positions of the cells that differ, if it keeps their hashes. */
   takeChanged(): number[] | undefined {
     const at = this.#slots[this.#probe(false)] as number;
     if (at === NONE) return undefined;
     this.#count(at, -1);
+    if (this.#stride === CELLS) return [];
     return [...this.#hasher.cells].flatMap((cell, column) =>
       cell === this.#entries[at + CELLS + column] ? [] : column,
     );

@@ -6,6 +6,7 @@ import { type Grammar, POSITION } from '../shared/grammar.ts';
 import { columnList, isNumeral, jsonPathText, NOTHING, type Sql } from '../shared/sql.ts';
 import { assignments } from '../shared/standard-sql.ts';
 import { bytesLiteral, castText, collated, datetimeBound, hasCodePage, textLiteral as text } from './casts.ts';
+import { digestGrammar } from './digests.ts';
 import { keyList, typedKeys } from './key-list.ts';
 import { toNative } from './values.ts';
 
@@ -98,10 +99,11 @@ export const grammar: Grammar = {
       ? undefined
       : sql`select count(*) as n from ${tableName(table)} t with (xlock) where ${where}`,
   exactText: (length) => `nvarchar(${length ?? 'max'}) collate Latin1_General_BIN2`,
+  digest: digestGrammar(output),
 };
 
-/** For a database whose compatibility level is below 130. */
-export const grammarWithoutOpenJson: Grammar = { ...grammar, ...keyGrammar(false) };
+/** For a database whose compatibility level is below 130, which has no STRING_SPLIT either. */
+export const grammarWithoutOpenJson: Grammar = { ...grammar, ...keyGrammar(false), digest: undefined };
 
 function keyGrammar(hasOpenJson: boolean): Pick<Grammar, 'rowsByKeys' | 'valuesTable'> {
   return {

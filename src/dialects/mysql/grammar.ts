@@ -7,6 +7,7 @@ import type { KeySet } from '../database.ts';
 import { type Grammar, POSITION } from '../shared/grammar.ts';
 import { isNumeral, jsonPathText, type Sql } from '../shared/sql.ts';
 import { assignments, selectWithLimit } from '../shared/standard-sql.ts';
+import { digestGrammar } from './digests.ts';
 import { respellNumbers } from './json-numbers.ts';
 import { toNative } from './values.ts';
 
@@ -23,17 +24,19 @@ export function value({ type }: Pick<Column, 'type'>, cell: string): string {
   return isNumeric(type) && type.kind !== 'float' && isNumeral(native) ? native : text(native);
 }
 
+function output({ type }: Column, cell: Sql): Sql {
+  if (type.kind === 'bits') return sql`lpad(bin(${cell}), ${sql.lit(type.length ?? 64)}, '0')`;
+  // A float prints with six digits, which do not identify it.
+  if (type.kind === 'float') return sql`(${cell} * 1e0)`;
+  return type.name.includes('zerofill') ? sql`(${cell} + 0)` : cell;
+}
+
 export const grammar: Grammar = {
   tableName,
   fromTable: tableName,
   text,
   value,
-  output({ type }, cell) {
-    if (type.kind === 'bits') return sql`lpad(bin(${cell}), ${sql.lit(type.length ?? 64)}, '0')`;
-    // A float prints with six digits, which do not identify it.
-    if (type.kind === 'float') return sql`(${cell} * 1e0)`;
-    return type.name.includes('zerofill') ? sql`(${cell} + 0)` : cell;
-  },
+  output,
   comparable: (_, cell) => cell,
   // Compared with a year, 50 would mean 2050.
   filtered: ({ type }, cell) => (type.base === 'year' ? sql`(${cell} + 0)` : cell),
@@ -73,6 +76,7 @@ export const grammar: Grammar = {
   lockRows: (table, where) => sql`select count(*) from ${tableName(table)} t where ${where} for update`,
   exactText: (length) => (length === null ? 'longtext' : `varchar(${length})`),
   tableOptions: ' engine = InnoDB character set utf8mb4 collate utf8mb4_bin',
+  digest: digestGrammar(output),
 };
 
 /** For a server that has no JSON_TABLE. A statement that needs it is refused with this message. */

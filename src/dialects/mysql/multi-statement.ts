@@ -11,7 +11,7 @@ export interface MysqlOptions {
   /** Set for a statement that stores values, whose warnings are errors. */
   write?: {
     /** For LOAD DATA LOCAL. */
-    file?: readonly Buffer[];
+    file?: readonly Buffer[] | AsyncIterable<Buffer>;
     /** Called only if there were warnings. */
     blanks?: () => readonly Blank[];
   };
@@ -40,7 +40,7 @@ export function sendMultiStatement(
   const query = connection.query({
     sql: statements.join('\n;'),
     ...(isRaw && { rowsAsArray: true, typeCast: false }),
-    infileStreamFactory: file && (() => Readable.from(packetsOf(file))),
+    infileStreamFactory: file && (() => Readable.from(packetsOf(file), { highWaterMark: 2 })),
   });
 
   const answers = requests.map((request) => new Answer(request));
@@ -79,8 +79,8 @@ function fitting(requests: readonly MysqlRequest[], mostBytes: number): MysqlReq
   return taken;
 }
 
-function* packetsOf(file: readonly Buffer[]): Generator<Buffer> {
-  for (const part of file)
+async function* packetsOf(file: readonly Buffer[] | AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const part of file)
     for (let at = 0; at < part.length; at += PACKET_BYTES) yield part.subarray(at, at + PACKET_BYTES);
 }
 

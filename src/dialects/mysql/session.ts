@@ -57,6 +57,8 @@ const READ_VARIABLES = [
   'max_error_count',
   'hostname',
   'pseudo_thread_id',
+  'wsrep_on',
+  'innodb_change_buffering',
   ...KEY_RULES,
 ];
 
@@ -158,6 +160,11 @@ export class MysqlSession extends BatchingSession<MysqlOptions> {
   /** Runs a statement that stores values. A warning is thrown as an error. */
   async executeWrite(statement: Sql, write: MysqlOptions['write'] = {}): Promise<number> {
     return (await this.callDriver(() => this.send(statement, { write }))).changes;
+  }
+
+  /** Passes on what a statement is to send. The server has reason to wait while that is slow to come. */
+  sending<T>(items: AsyncIterable<T> | Iterable<T>): AsyncGenerator<T> {
+    return this.silence.sending(items);
   }
 
   /**

@@ -7,6 +7,7 @@ import { DatabaseError } from '../database.ts';
 import { columnList, NOTHING } from '../shared/sql.ts';
 import type { InsertTarget } from '../shared/sql-database.ts';
 import { writeBatches } from '../shared/write-batches.ts';
+import { loadInBulk, mayLoadInBulk } from './bulk-load.ts';
 import { fromText, grammar } from './grammar.ts';
 import { respellNumbers } from './json-numbers.ts';
 import type { MysqlSession } from './session.ts';
@@ -62,7 +63,8 @@ function blanksIn(columns: readonly Column[], rows: readonly Row[]): Blank[] {
 }
 
 /** LOAD DATA reads nearly the same text that COPY writes. It turns errors into warnings, which the session checks. */
-function loadData(session: MysqlSession, { into, columns, batchSize }: InsertTarget, rows: Blocks): Promise<number> {
+function loadData(session: MysqlSession, destination: InsertTarget, rows: Blocks): Promise<number> {
+  const { into, columns, batchSize } = destination;
   const decoded = columns.filter(({ type }) => type.kind === 'binary' || type.kind === 'bits');
   // A statement with a SET clause gives a new number to an id of 0, unless that clause sets the id too.
   const computed = decoded.length > 0 ? columns.filter((column) => decoded.includes(column) || column.sequence) : [];
@@ -84,6 +86,10 @@ function loadData(session: MysqlSession, { into, columns, batchSize }: InsertTar
       ? text
       : new RowBlock(block.rows().map(native)).text();
   };
+  // The warnings for blanks can only be told from others in a file that is still at hand.
+  const mayHaveBlanks = columns.some(({ type }) => type.kind === 'text' && type.labels);
+  if (mayLoadInBulk(session, destination) && !mayHaveBlanks)
+    return loadInBulk(session, statement, into, rows, fileText);
   const limits = { rows: batchSize ?? Number.POSITIVE_INFINITY, bytes: FILE_BYTES };
   return writeBatches(
     rows,

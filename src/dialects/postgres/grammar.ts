@@ -8,6 +8,7 @@ import type { KeySet } from '../database.ts';
 import { type Grammar, POSITION } from '../shared/grammar.ts';
 import { allOf, columnList, isNumeral, type Sql } from '../shared/sql.ts';
 import { selectWithLimit, standardUpdate } from '../shared/standard-sql.ts';
+import { digestGrammar } from './digests.ts';
 import { PARTITION_COLUMN } from './foreign-keys.ts';
 import { rawLiteral } from './raw-text.ts';
 
@@ -50,6 +51,8 @@ function asJsonb(column: Column, cell: Sql): Sql {
   return sql`replace(${cell}::text, '\\u0000', '\\u0001')::jsonb`;
 }
 
+const output = ({ type }: Column, cell: Sql) => (type.base === 'money' ? sql`${cell}::numeric` : cell);
+
 export const grammar: Grammar = {
   tableName,
   fromTable,
@@ -59,7 +62,7 @@ export const grammar: Grammar = {
     const isNumber = isNumeric(type) && type.kind !== 'float' && type.base !== 'money' && isNumeral(cell);
     return isNumber ? cell : textFor(column, cell);
   },
-  output: ({ type }, cell) => (type.base === 'money' ? sql`${cell}::numeric` : cell),
+  output,
   comparable: (column, cell) => (column.type.kind === 'json' ? asJsonb(column, cell) : cell),
   size: (cell) => sql`octet_length(${cell})::bigint`,
   like: (cell, pattern) => sql`${cell}::text like ${sql.raw(text(pattern))}`,
@@ -119,6 +122,8 @@ export const grammar: Grammar = {
       ? sql`select count(*) from (select from ${fromTable(table)} t where ${where} for update of t) locked`
       : undefined,
   exactText: () => 'text collate "C"',
+  uuidPrefix: (cell) => sql`('x' || left(${cell}::text, 5))::bit(20)::int`,
+  digest: digestGrammar(output),
 };
 
 // The job has already validated `loose` values of these kinds. Others are compared as text, since a cast could fail.

@@ -1,4 +1,4 @@
-import type { Row } from '../../values/types.ts';
+import type { ColumnType, Row } from '../../values/types.ts';
 import type { Column, Table } from '../catalog.ts';
 import type { KeySet, MayHold } from '../database.ts';
 import type { Sql } from './sql.ts';
@@ -63,4 +63,29 @@ export interface Grammar {
   exactText(length: number | null): string;
   /** What follows the column list when a tracking table is created. */
   tableOptions?: string;
+  /** A UUID's first five digits as a number. Absent where UUIDs do not sort by them. */
+  uuidPrefix?(cell: Sql): Sql;
+  /** Absent where the server cannot hash rows. */
+  digest?: DigestGrammar | undefined;
+}
+
+/** The pieces of the statements in digests.ts. The table's alias is `t`. */
+export interface DigestGrammar {
+  /** Whether it can compare columns of these two types, which have one name. */
+  takes(source: ColumnType, target: ColumnType): boolean;
+  /** An integer of 64 bits, and never NULL. Any difference in the columns' cells must change it. */
+  hash(columns: readonly Column[], seed: number): Sql;
+  /** A quicker hash, which only has to spread keys over buckets. */
+  spread?(columns: readonly Column[], seed: number): Sql;
+  count: Sql;
+  /** It must be exact, and must not overflow. */
+  sum(hash: Sql): Sql;
+  /** The operator that divides integers, and drops the remainder. */
+  divide: Sql;
+  /** A key as the same type as a hash, if the server needs that. */
+  widened?(integer: Sql): Sql;
+  /** It must be quick for tens of thousands of numbers. */
+  isAmong(value: Sql, numbers: readonly (number | string)[]): Sql;
+  /** Of the type of a sum. It differs between two servers that would hash equal rows differently. */
+  probe: Sql;
 }

@@ -49,8 +49,6 @@ export function scopeTests(grammar: Grammar, scope: RowScope, alias = 't'): Sql[
   switch (scope.rows) {
     case 'all':
       return [];
-    case 'staged':
-      return [isStaged(scope.stage, alias)];
     case 'changed':
     case 'unchanged':
     case 'respelled keys': {
@@ -63,14 +61,16 @@ export function scopeTests(grammar: Grammar, scope: RowScope, alias = 't'): Sql[
       ];
       return [exists(stage.relation as Sql, other, tests)];
     }
+    case 'staged':
     case 'unstaged': {
-      const referenced = scope.unreferencedBy.map((key) =>
+      const referenced = (scope.unreferencedBy ?? []).map((key) =>
         exists(distinctRows(grammar, { table: key.table, rows: 'all' }, key.columns, key.partitions, other), other, [
           pointsAt(grammar, key, other, alias),
           ...within(key.parentPartitions, alias),
         ]),
       );
-      return [isStaged(scope.stage, alias), ...referenced].map((test) => sql`not ${test}`);
+      const staged = isStaged(scope.stage, alias);
+      return [scope.rows === 'staged' ? staged : sql`not ${staged}`, ...referenced.map((test) => sql`not ${test}`)];
     }
     case 'orphans': {
       const { foreignKey, among, except } = scope;

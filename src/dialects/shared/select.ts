@@ -2,10 +2,12 @@ import { sql } from 'kysely';
 import { assertDefined } from '../../support/errors.ts';
 import { normalizeDecimal } from '../../values/decimal.ts';
 import type { Column } from '../catalog.ts';
-import type { Condition, Filter, KeySet, Ordering, RowQuery, Stripe } from '../database.ts';
+import type { Condition, Filter, KeySet, Ordering, RowQuery } from '../database.ts';
+import { digestIdsSql } from './digests.ts';
 import { type Grammar, POSITION } from './grammar.ts';
 import { scopeTests } from './scopes.ts';
 import { allOf, NOTHING, type Sql } from './sql.ts';
+import { stripeSql } from './stripes.ts';
 import { indexConflicts } from './unique-index.ts';
 
 const COMPARISONS = { gt: '>', gte: '>=', lt: '<', lte: '<=' };
@@ -83,6 +85,7 @@ function sizeOf(grammar: Grammar, columns: readonly Column[]): Sql {
 function conditionSql(grammar: Grammar, condition: Condition): Sql {
   if (condition.operator === 'share')
     return sql`abs(${grammar.randomInteger} % ${sql.lit(SHARES)}) < ${sql.lit(Math.ceil(condition.share * SHARES))}`;
+  if (condition.operator === 'digest-ids') return digestIdsSql(grammar, condition);
   const cell = cellOf(condition.column);
   if (condition.operator === 'may-hold') return grammar.mayHold?.(condition, cell) ?? sql`${cell} is not null`;
   if (condition.operator === 'stripe') return stripeSql(grammar, condition, cell);
@@ -102,23 +105,6 @@ function conditionSql(grammar: Grammar, condition: Condition): Sql {
     default:
       return operand.compare(sql.raw(COMPARISONS[operator]));
   }
-}
-
-const STRIPE_WIDTH = 1000;
-
-/**
- * Integers are dealt out in ranges of 1,000, and UUIDs by their last digit. NULL and any other value go to the first
- * part.
- */
-function stripeSql(grammar: Grammar, { column, index, count }: Stripe, cell: Sql): Sql {
-  if (column.type.kind === 'integer') {
-    const [period, first] = [STRIPE_WIDTH * count, STRIPE_WIDTH * index];
-    return sql`abs(coalesce(${cell} % ${sql.lit(period)}, 0)) between ${sql.lit(first)} and ${sql.lit(first + STRIPE_WIDTH - 1)}`;
-  }
-  const parts = [...'0123456789abcdef'].map(
-    (digit, at) => sql`when ${grammar.like(cell, `%${digit}`)} then ${sql.lit(at % count)}`,
-  );
-  return sql`case ${sql.join(parts, sql` `)} else 0 end = ${sql.lit(index)}`;
 }
 
 /** The left side of a filter: a column, or a value inside its JSON. */

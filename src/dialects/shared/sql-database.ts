@@ -30,14 +30,17 @@ import type {
   TableSource,
   WriteOptions,
 } from '../database.ts';
+import type { DigestReader } from '../digests.ts';
 import type { ServerVersion } from '../version.ts';
 import { type CheckRow, checksOf, violationsSql } from './constraints.ts';
+import { digestReader } from './digests.ts';
 import { type Grammar, POSITION } from './grammar.ts';
 import { createIndex, indexesOf } from './indexes.ts';
 import { differsFromStaged, isInTable, isStaged, scopeTests, stagedRows } from './scopes.ts';
 import { numberedCells, selectSql } from './select.ts';
 import type { Session } from './session.ts';
 import { allOf, columnList, equalColumns, NOTHING, type Sql } from './sql.ts';
+import { readInRanges } from './stripes.ts';
 import { describeTriggers, type TriggerSources } from './trigger-effects.ts';
 import { indexConflicts } from './unique-index.ts';
 
@@ -52,6 +55,7 @@ export type StagingShape = Pick<StagingTable, 'table' | 'columns' | 'key'>;
 export abstract class SqlDatabase<S extends Session> implements Database {
   readonly label: string;
   readonly writesInParallel: boolean = true;
+  readonly digests: DigestReader | undefined;
   protected readonly session: S;
   protected readonly grammar: Grammar;
 
@@ -59,6 +63,7 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     this.label = session.label;
     this.session = session;
     this.grammar = grammar;
+    this.digests = digestReader(grammar, (statement, query) => this.readRows(statement, query));
   }
 
   /** For the code that reads and makes schemas, which is loaded apart from its dialect. */
@@ -198,7 +203,7 @@ export abstract class SqlDatabase<S extends Session> implements Database {
   async runDeferred(): Promise<void> {}
 
   select(query: RowQuery): AsyncIterable<RowBlock> {
-    return this.readRows(selectSql(this.grammar, query), query);
+    return readInRanges(this.grammar, query, (each) => this.readRows(selectSql(this.grammar, each), each));
   }
 
   async firstEqualIndexes(columns: readonly Column[], tuples: readonly Row[]): Promise<number[]> {
@@ -279,7 +284,7 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     return { ...shape, count: rows.length, relation: this.grammar.valuesTable(shape.columns, rows) };
   }
 
-  conflictingKeys(stage: StagingTable, index: UniqueIndex, spared: StagingTable): Promise<Row[]> {
+  conflictingKeys(stage: StagingTable, index: UniqueIndex, spared?: StagingTable): Promise<Row[]> {
     const { table, key } = stage;
     const own = key.map((column) => ({ ...column, name: `rowferry_own${key.indexOf(column)}` }));
     const { from, tests } = indexConflicts(this.grammar, table, index, {
@@ -287,7 +292,8 @@ export abstract class SqlDatabase<S extends Session> implements Database {
       carried: sql.join(key.map((column, at) => sql`${sql.id(column.name)} as ${sql.id(own[at]?.name ?? '')}`)),
       columns: key,
     });
-    const where = allOf([...tests, sql`not (${equalColumns('t', key, 'k', own)})`, sql`not ${isStaged(spared, 't')}`]);
+    const passedOver = [sql`(${equalColumns('t', key, 'k', own)})`, ...(spared ? [isStaged(spared, 't')] : [])];
+    const where = allOf([...tests, ...passedOver.map((test) => sql`not ${test}`)]);
     return this.#readKeys(stage, 't', sql`${from} where ${where}`, undefined);
   }
 

@@ -57,9 +57,10 @@ export async function createFrom(
   context: TablesContext,
 ): Promise<TablesResult | TablesPlanResult> {
   const { runTablesJob } = await import('../tables/job.ts');
-  const { shard, noIdentity = false, parallel = DEFAULT_PARALLEL } = request;
-  // No shard knows when the others have loaded their rows.
-  const options = { loadsAfter: shard ? 'rest' : 'tables', renumbers: noIdentity, parallel } as const;
+  const { shard, resume, noIdentity = false, parallel = DEFAULT_PARALLEL } = request;
+  // No shard knows when the others have loaded their rows. A table that is partly loaded is finished by its key.
+  const loadsAfter = shard ? 'rest' : resume ? 'keys' : 'tables';
+  const options = { loadsAfter, renumbers: noIdentity, parallel } as const;
   const result = await runCreating(request.dryRun, context, origin, options, (dryRun, changes) =>
     // The new tables' types are their own, even where they have the names of the source's.
     runTablesJob(

@@ -4,7 +4,7 @@ import { ArchiveFile } from '../../core/dt/archive-file.ts';
 import { containerOf } from '../../core/dt/container.ts';
 import { openStore } from '../../storage/open.ts';
 import { inFolder } from '../../storage/uri.ts';
-import { sum } from '../../support/collections.ts';
+import { omitUndefined, sum } from '../../support/collections.ts';
 import { assertDefined, RequestError } from '../../support/errors.ts';
 import type { TargetContext } from '../context.ts';
 import { askedPassphrase, givenPassphrase, PASSPHRASE_VARIABLE } from '../passphrase.ts';
@@ -35,18 +35,21 @@ export async function runImportJob(request: ImportRequest, context: TargetContex
 
   const paths = new Map((await archive.readCatalog()).tables.map((table) => [table.name, archive.fileOf(table).path]));
   const parts = result.dryRun
-    ? result.tables.map(({ name, rowCount }) => ({
+    ? result.tables.map(({ name, rowCount, toInsert, toUpdate, toDelete }) => ({
         table: name,
         rowsImported: 0,
         rowsSkipped: 0,
         rowsInFile: rowCount,
+        ...omitUndefined({ toInsert, toUpdate, toDelete }),
       }))
-    : result.tables.map(({ table, rowsTransferred, rowsSkipped, rowsUnchanged }) => ({
-        table,
-        rowsImported: rowsTransferred,
-        rowsSkipped,
-        ...(rowsUnchanged !== undefined && { rowsUnchanged }),
-      }));
+    : result.tables.map(
+        ({ table, rowsTransferred, rowsSkipped, rowsInserted, rowsUpdated, rowsDeleted, rowsUnchanged }) => ({
+          table,
+          rowsImported: rowsTransferred,
+          rowsSkipped,
+          ...omitUndefined({ rowsInserted, rowsUpdated, rowsDeleted, rowsUnchanged }),
+        }),
+      );
   const tables = parts.map((part) => ({ ...part, filepath: assertDefined(paths.get(part.table)) }));
   return {
     success: result.success,

@@ -2,7 +2,15 @@
 
 import { sum, unique } from '../../support/collections.ts';
 import type { JobRequest } from '../request.ts';
-import type { CreationResult, JobResult, PreviewResult, RecordsResult, TablesResult, UndoResult } from '../result.ts';
+import type {
+  CreationResult,
+  JobResult,
+  PreviewResult,
+  RecordsResult,
+  TableResult,
+  TablesResult,
+  UndoResult,
+} from '../result.ts';
 
 const isLoad = (result: JobResult): result is TablesResult => 'sameServer' in result && !result.dryRun;
 
@@ -92,8 +100,13 @@ function combinedRecords(earlier: RecordsResult, later: RecordsResult): Pick<Rec
 
 function combinedTables(earlier: TablesResult, later: TablesResult): Pick<TablesResult, 'tables' | 'totalRows'> {
   const tables = later.tables.map((now) => {
-    const before = earlier.tables.find(({ table, status }) => table === now.table && status === 'success');
-    if (!before) return now;
+    const before = earlier.tables.find(({ table }) => table === now.table);
+    if (before?.rowsInserted !== undefined) return combinedSync(before, now);
+    if (before?.status !== 'success') {
+      // Parts of a split table may have been committed.
+      const rows = Math.min(before?.rowsTransferred ?? 0, now.rowsSkipped);
+      return { ...now, rowsTransferred: now.rowsTransferred + rows, rowsSkipped: now.rowsSkipped - rows };
+    }
     if (now.rowsTransferred > 0 && now.rowsSkipped < before.rowsTransferred) {
       // The later attempt finds equal what the earlier one has written.
       const { rowsUnchanged } = now;
@@ -102,4 +115,12 @@ function combinedTables(earlier: TablesResult, later: TablesResult): Pick<Tables
     return { ...before, rowsTransferred: before.rowsTransferred + now.rowsTransferred };
   });
   return { tables, totalRows: sum(tables, ({ rowsTransferred }) => rowsTransferred) };
+}
+
+function combinedSync(before: TableResult, now: TableResult): TableResult {
+  if (now.status !== 'success') return before.status === 'success' ? before : now;
+  const added = (field: 'rowsInserted' | 'rowsUpdated' | 'rowsDeleted') => (before[field] ?? 0) + (now[field] ?? 0);
+  const [rowsInserted, rowsUpdated, rowsDeleted] = [added('rowsInserted'), added('rowsUpdated'), added('rowsDeleted')];
+  const rowsUnchanged = Math.max(0, now.rowsTransferred - rowsInserted - rowsUpdated);
+  return { ...now, rowsInserted, rowsUpdated, rowsDeleted, rowsUnchanged };
 }

@@ -4,7 +4,7 @@ import type { Column } from '../../dialects/catalog.ts';
 import { RefusedError } from '../../support/errors.ts';
 import { sample } from '../../support/names.ts';
 import type { PairedTables, TablesPlan } from './plan-types.ts';
-import { mayOrphan, strategyOf, type TableCopy } from './table-copy.ts';
+import { makesEqual, mayOrphan, strategyOf, type TableCopy } from './table-copy.ts';
 
 type Labels = Record<'source' | 'target', string>;
 
@@ -45,11 +45,12 @@ function* writeProblems(plan: TablesPlan, label: string, copy: TableCopy): Gener
   }
   if (targetIsEmpty) return;
 
-  if ((request.truncate || request.onConflict === 'replace') && !target.canDelete) yield lacks('DELETE', []);
+  if ((makesEqual(request) || request.onConflict === 'replace') && !target.canDelete) yield lacks('DELETE', []);
   const fixed = columns.filter((column) => !column.canUpdate && !key.includes(column));
-  if (request.onConflict === 'update' && !request.truncate && fixed.length > 0) yield lacks('UPDATE', fixed);
-  if (request.truncate && target.rowSecurity)
-    yield `${target.name} cannot be cleared, because row-level security hides rows from the role.`;
+  if ((request.sync || request.onConflict === 'update') && !request.truncate && fixed.length > 0)
+    yield lacks('UPDATE', fixed);
+  if (makesEqual(request) && target.rowSecurity)
+    yield `${target.name} cannot be ${request.sync ? 'synced' : 'cleared'}, because row-level security hides rows from the role.`;
   for (const { table: child, columns: pointing } of target.referencedBy.filter((foreignKey) =>
     mayOrphan(foreignKey, request),
   )) {
@@ -67,12 +68,12 @@ export function* warningsAbout({ request, copies, target: catalog }: TablesPlan)
     ({ target }) => !target.transactional,
     (names) => `The storage engine of ${names} has no transactions, so a failure leaves it partly written.`,
   );
-  const changed = copies.filter(({ rows, targetIsEmpty }) => rows > 0 || (request.truncate && !targetIsEmpty));
+  const changed = copies.filter(({ rows, targetIsEmpty }) => rows > 0 || (makesEqual(request) && !targetIsEmpty));
   yield* staleViewWarnings(
     catalog,
     changed.map(({ target }) => target),
   );
-  if (request.truncate)
+  if (makesEqual(request))
     return yield* unclearedWarnings(
       catalog,
       copies.map(({ target }) => target),

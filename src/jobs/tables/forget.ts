@@ -9,7 +9,7 @@ import type { Database, TableSource } from '../../dialects/database.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Row } from '../../values/types.ts';
 import type { TablesPlan } from './plan-types.ts';
-import type { TableCopy } from './table-copy.ts';
+import { makesEqual, type TableCopy } from './table-copy.ts';
 
 /** The rows that labels stood for are gone, and undo must not take the new ones for them. */
 export async function forgetLabels(
@@ -27,7 +27,7 @@ export async function forgetLabels(
     );
   } catch (error) {
     warnings.add(
-      `Labels still stand for rows of the emptied tables, so undo could delete new ones: ${messageOf(error)}`,
+      `Labels still stand for rows of the tables that were emptied or synced, so undo could delete new ones: ${messageOf(error)}`,
     );
   }
 }
@@ -82,7 +82,7 @@ async function staleAmong(
     table: copy.target,
     columns: key,
     by: key,
-    items: request.truncate ? [] : items,
+    items: makesEqual(request) ? [] : items,
     valuesOf,
   }))
     for (const [line] of found) staying.add(line);

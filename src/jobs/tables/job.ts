@@ -19,12 +19,13 @@ import { scanTables } from './masks.ts';
 import { planTables, triggersWriteToRun } from './plan.ts';
 import type { TablesPlan } from './plan-types.ts';
 import { planRenumbering } from './renumber.ts';
-import { findFinished } from './resume.ts';
+import { withoutFinished } from './resume.ts';
 import { RowPipeline } from './row-pipeline.ts';
 import type { ConnectionPair } from './run.ts';
 import { TablesRun } from './run.ts';
-import type { TableCopy } from './table-copy.ts';
-import { planGroups } from './transaction-groups.ts';
+import { tablesToSplit, withParts } from './split.ts';
+import { compareTables, withoutEqual } from './sync-compare.ts';
+import { makesEqual, type TableCopy } from './table-copy.ts';
 import { prepareVerification } from './verify.ts';
 
 export async function runTablesJob(
@@ -33,12 +34,12 @@ export async function runTablesJob(
 ): Promise<TablesResult | TablesPlanResult> {
   const lifecycle = new Lifecycle(context);
   const { target } = context;
-  const { dryRun, truncate, cascade, onConflict, resume } = request;
+  const { dryRun, truncate, sync, cascade, onConflict, resume } = request;
   const makePlan = (from: TableSource, to: Database) =>
     from.reading(() => to.reading(() => planTables(request, context, from, to)));
   const viewOf = (plan: TablesPlan): TablesPlanView => ({
     job: 'tables',
-    request: { truncate, cascade, onConflict, resume },
+    request: { truncate, sync, cascade, onConflict, resume },
     result: planResult(plan, context),
     ...targetSchemaPart(context.target, plan.target),
   });
@@ -49,6 +50,7 @@ export async function runTablesJob(
       withSides(context, [target], async (from, [to]) => {
         const plan = await makePlan(from, to);
         if (dryRun && !isEnvironment(context.source)) await tryEveryValue(plan, from);
+        if (sync) await from.reading(() => to.reading(() => countChanges(plan, from, to)));
         return { plan: viewOf(plan) };
       }),
     run: (announce) =>
@@ -56,8 +58,8 @@ export async function runTablesJob(
         await takeTurn(lock, context);
         const plan = await makePlan(from, to);
         announce(viewOf(plan));
-        const { results, emptied, finished, verification } = await load(plan, context, { from, to, lock });
-        await forgetLabels(plan, [...emptied, ...(truncate ? finished : [])], to);
+        const { results, emptied, verification } = await load(plan, context, { from, to, lock });
+        await forgetLabels(plan, emptied, to);
         return withVerification(
           runResult(plan, context, results, emptied.length > 0, lifecycle.durationMs),
           verification,
@@ -91,13 +93,16 @@ async function tryEveryValue(plan: TablesPlan, from: TableSource): Promise<void>
   }
 }
 
+async function countChanges(plan: TablesPlan, from: TableSource, to: Database): Promise<void> {
+  await mapLargeObjects(plan, from, (work) => work(to));
+  await compareTables(plan, from, to, true);
+}
+
 interface Loaded {
   /** In the plan's order. */
   results: TableResult[];
-  /** The tables that had rows, and have lost them. */
+  /** The tables that had rows of their own, and now have only the source's. */
   emptied: TableCopy[];
-  /** Those that an earlier run had loaded. */
-  finished: TableCopy[];
   verification: Verification | undefined;
 }
 
@@ -106,6 +111,7 @@ type Connections = { from: TableSource; to: Database; lock: Database };
 function load(plan: TablesPlan, context: TablesContext, sides: Connections): Promise<Loaded> {
   const { request, copies, groups, sameServer } = plan;
   const { from, to } = sides;
+  const parts = tablesToSplit(plan).length > 0 ? assertDefined(request.split) : 1;
   const isParallel =
     !request.atomic &&
     !sameServer &&
@@ -113,8 +119,8 @@ function load(plan: TablesPlan, context: TablesContext, sides: Connections): Pro
     !plan.copiesLargeObjects &&
     !triggersWriteToRun(plan) &&
     to.writesInParallel &&
-    sum(copies, (copy) => copy.rows) >= PARALLEL_ROWS;
-  const connections = isParallel ? Math.min(request.parallel ?? DEFAULT_PARALLEL, groups.length) : 1;
+    (parts > 1 || sum(copies, (copy) => copy.rows) >= PARALLEL_ROWS);
+  const connections = isParallel ? Math.max(parts, Math.min(request.parallel ?? DEFAULT_PARALLEL, groups.length)) : 1;
   const { source, signal } = context;
   const withHelpers = (work: (helpers: Database[]) => Promise<Loaded>) =>
     isEnvironment(source) ? withSpareDatabases(source, from.extraConnectionsFor(connections), signal, work) : work([]);
@@ -144,9 +150,8 @@ async function loadInSnapshot(
   const { request, masks } = whole;
   if (request.scan) await scanTables(whole, from);
   await mapLargeObjects(whole, from, (work) => to.reading(() => work(to)));
-  const finished = await findFinished(whole, from, to);
-  const copies = whole.copies.filter((copy) => !finished.has(copy));
-  const plan = finished.size > 0 ? { ...whole, copies, groups: planGroups(copies, request, whole.triggers) } : whole;
+  const { plan, finished } = await (request.sync ? withoutEqual : withoutFinished)(whole, from, to);
+  const { copies } = plan;
   const renumberers = request.noIdentity
     ? await to.reading(() => planRenumbering(plan, context.project.config.model, new MaskedSource(from, masks), to))
     : new Map();
@@ -154,17 +159,17 @@ async function loadInSnapshot(
 
   const forgetIds = await prepareToForgetIds(whole, from, to);
 
-  const run = new TablesRun(plan, context, lock, renumberers);
+  const run = new TablesRun(await withParts(plan, from, connections.length), context, lock, renumberers);
   for (const [copy, rows] of finished) run.markFinished(copy, rows);
   await (request.atomic || plan.sameServer
     ? run.inOneTransaction(assertDefined(connections[0]), request.atomic ?? false)
     : run.inParallel(connections));
   const loaded = copies.filter((copy) => run.results.get(copy)?.status === 'success');
-  await forgetIds([...loaded, ...finished.keys()]);
+  const done = unique([...loaded, ...finished.keys()]);
+  await forgetIds(done);
   return {
     results: whole.copies.map((copy) => assertDefined(run.results.get(copy))),
-    emptied: request.truncate ? loaded.filter((copy) => !copy.targetIsEmpty) : [],
-    finished: [...finished.keys()],
+    emptied: makesEqual(request) ? done.filter((copy) => !copy.targetIsEmpty) : [],
     verification: await verify?.(loaded),
   };
 }
@@ -183,7 +188,7 @@ function planResult(
     sameServer,
     tableCount: copies.length,
     estimatedRows: sum(copies, (copy) => copy.rows),
-    tables: copies.map(({ source, target, rows, pairs }) => ({
+    tables: copies.map(({ source, target, rows, pairs, changes: { counts } = {} }) => ({
       name: source.name,
       rowCount: rows,
       hasIdentity: pairs.some((pair) => pair.source.sequence ?? pair.target.sequence),
@@ -192,6 +197,7 @@ function planResult(
           parent === table ? [] : (nameOf.get(parent) ?? []),
         ),
       ),
+      ...(counts && { toInsert: counts.inserted, toUpdate: counts.updated, toDelete: counts.deleted }),
     })),
     ...maskedPart(masked),
     ...triggersPart(triggers),

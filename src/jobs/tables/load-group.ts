@@ -1,13 +1,14 @@
+import { mayMerge } from '../../core/load/merged-keys.ts';
 import { advanceSequences } from '../../core/load/sequences.ts';
 import { TriggerDamage, TriggerGuard } from '../../core/load/trigger-guard.ts';
-import type { ForeignKey, Table } from '../../dialects/catalog.ts';
+import { type Column, type ForeignKey, isPlainIndex, type Table } from '../../dialects/catalog.ts';
 import type { Database, RowScope, StagingTable } from '../../dialects/database.ts';
 import { assertDefined } from '../../support/errors.ts';
 import { type Counts, loadStep, stageRows, type TableLoad } from './load-step.ts';
 import { OrphanGuard } from './orphans.ts';
 import type { TablesPlan } from './plan-types.ts';
 import type { RowPipeline } from './row-pipeline.ts';
-import { BULK_ROWS, mayOrphan, strategyOf, type TableCopy } from './table-copy.ts';
+import { BULK_ROWS, loadsBesideOthers, mayOrphan, strategyOf, type TableCopy } from './table-copy.ts';
 import type { TransactionGroup } from './transaction-groups.ts';
 
 export interface GroupContext {
@@ -124,9 +125,9 @@ export class GroupLoad {
 
   #suspend(): Promise<() => Promise<void>> {
     const { plan, target } = this.#at;
-    // Rebuilding locks a table and its parents, and other shards load beside this one.
+    // Rebuilding locks a table and its parents.
     const fresh = this.#group.copies
-      .filter((copy) => copy.rows >= BULK_ROWS && this.#startsEmpty(copy) && copy.sharing !== 'own')
+      .filter((copy) => copy.rows >= BULK_ROWS && this.#startsEmpty(copy) && !loadsBesideOthers(copy))
       .map((copy) => copy.target);
     const inRun = ({ parent }: ForeignKey) => plan.copies.some((copy) => copy.target === parent);
     return target.suspend({
@@ -151,6 +152,23 @@ export class GroupLoad {
     return copy.targetIsEmpty || (this.#at.plan.request.truncate === true && !this.#pinned.has(copy));
   }
 
+  #isBulk(copy: TableCopy): boolean {
+    const { request, masks } = this.#at.plan;
+    const { source, target, pairs, rows, targetIsEmpty } = copy;
+    const isAlone = this.#group.copies.length === 1 && !request.atomic && !loadsBesideOthers(copy);
+    const staysUnique = (columns: readonly Column[]) => {
+      const own = pairs.filter((pair) => columns.includes(pair.target));
+      return own.length === columns.length && !mayMerge(source, own) && !masks.changes(own.map((pair) => pair.source));
+    };
+    return (
+      targetIsEmpty &&
+      rows >= BULK_ROWS &&
+      isAlone &&
+      (target.primaryKey.length === 0 || staysUnique(target.primaryKey)) &&
+      target.uniqueIndexes.every((index) => isPlainIndex(index) && staysUnique(index.columns))
+    );
+  }
+
   #tableLoad(copy: TableCopy): TableLoad {
     const isEmpty = this.#startsEmpty(copy);
     const strategy = isEmpty ? 'fail' : this.#pinned.has(copy) ? 'replace' : strategyOf(copy, this.#at.plan.request);
@@ -158,6 +176,7 @@ export class GroupLoad {
       pipeline: this.#at.pipelineOf(copy),
       strategy,
       isEmpty,
+      isBulk: this.#isBulk(copy),
       stage: this.#pinned.get(copy) ?? this.#early.get(copy),
       beforeWrite: () => this.#noteOrphans(copy),
     };

@@ -8,7 +8,7 @@ import { type Database, DatabaseError, type RowScope, type StagingTable } from '
 import { assertDefined } from '../../support/errors.ts';
 import { counted, namesOf } from '../../support/names.ts';
 import type { Row } from '../../values/types.ts';
-import type { ConflictStrategy } from '../result.ts';
+import type { ConflictStrategy, TableResult } from '../result.ts';
 import { existingRowTest } from './keyless.ts';
 import type { ReadPass, RowPipeline } from './row-pipeline.ts';
 import { BULK_ROWS, type TableCopy } from './table-copy.ts';
@@ -17,11 +17,7 @@ import { BULK_ROWS, type TableCopy } from './table-copy.ts';
 const MOST_ROWS_BY_KEY = 100_000;
 const KEY_PASS_MIN_ROWS = 5000;
 
-export interface Counts {
-  rowsTransferred: number;
-  rowsSkipped: number;
-  rowsUnchanged?: number;
-}
+export type Counts = Omit<TableResult, 'table' | 'status' | 'durationMs' | 'error'>;
 
 /** One table, about to be loaded. */
 export interface TableLoad {
@@ -29,6 +25,8 @@ export interface TableLoad {
   /** `fail` also stands for a table that is empty, where nothing can conflict. */
   strategy: ConflictStrategy;
   isEmpty: boolean;
+  /** As in `Load`. */
+  isBulk?: boolean;
   /** Its rows, if they are on the target's server already. */
   stage: StagingTable | undefined;
   /** Must be awaited before the table itself is first changed. */
@@ -57,15 +55,16 @@ export async function loadStep(at: StepContext, tableLoads: readonly TableLoad[]
 /** Sends the rows straight into the table. Undefined, with nothing written, if they must be staged first. */
 async function loadDirectly(at: StepContext, tableLoad: TableLoad): Promise<Counts | undefined> {
   const { target } = at;
-  const { pipeline, strategy, beforeWrite } = tableLoad;
+  const { pipeline, strategy, isBulk, beforeWrite } = tableLoad;
   const { copy } = pipeline;
   if (copy.key.length === 0 || strategy === 'fail') {
     await beforeWrite();
     const { keep, skipped } = await equalRowFilter(at, tableLoad);
-    const isLarge = copy.rows >= BULK_ROWS;
-    const isNew = copy.isNew && isLarge && !copy.sharing;
-    const pass = { keep, insertedBy: isLarge ? target : undefined };
-    const rowsTransferred = await pipeline.into((load) => target.insert({ ...load, isNew }), pass);
+    const isLarge = (copy.part?.whole ?? copy).rows >= BULK_ROWS;
+    const isNew = copy.isNew && isLarge && !copy.sharing && !copy.part;
+    // A stripe comes in several queries, whose binary streams cannot be joined.
+    const pass = { keep, insertedBy: isLarge && !copy.stripe ? target : undefined };
+    const rowsTransferred = await pipeline.into((load) => target.insert({ ...load, isNew, isBulk }), pass);
     return { rowsTransferred, rowsSkipped: skipped() };
   }
   const columns = [...copy.key, ...uniqueColumns(copy)];
@@ -106,7 +105,7 @@ async function loadStaged(at: StepContext, tableLoads: readonly TableLoad[], cyc
   const isGuarded = tableLoads.some(({ pipeline }) => guard.guards(pipeline.copy.target));
   for (const tableLoad of tableLoads) {
     const { keep, skipped } = await equalRowFilter(at, tableLoad);
-    const stage = tableLoad.stage ?? (await stageRows(target, tableLoad.pipeline, keep));
+    const stage = tableLoad.stage ?? (await stageRows(target, tableLoad.pipeline, { keep }));
     await tableLoad.beforeWrite();
     const written = await rowsToWrite(at, tableLoad, stage, isGuarded);
     // This comes before any write, since a cycle is updated in two steps, and triggers may change rows too.
@@ -168,12 +167,8 @@ async function prepareOverwrite(
   return mayDelete ? [] : [{ stage, reset: table.columns.filter(isLeft) }];
 }
 
-export async function stageRows(
-  target: Database,
-  pipeline: RowPipeline,
-  keep?: ReadPass['keep'],
-): Promise<StagingTable> {
-  const stage = await pipeline.into((load) => target.stage(load, pipeline.copy.key), { keep });
+export async function stageRows(target: Database, pipeline: RowPipeline, pass?: ReadPass): Promise<StagingTable> {
+  const stage = await pipeline.into((load) => target.stage(load, pipeline.copy.key), pass);
   await refuseMergedKeys(target, stage, pipeline.copy);
   return stage;
 }

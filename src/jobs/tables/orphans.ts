@@ -32,8 +32,11 @@ export class OrphanGuard {
   }
 
   /** After an unchecked load: every loaded row must have its parent. */
-  async checkLoaded({ target: table, rows }: TableCopy): Promise<void> {
-    for (const key of table.foreignKeys) {
+  async checkLoaded(
+    { target: table, rows }: TableCopy,
+    keys: readonly ForeignKey[] = table.foreignKeys,
+  ): Promise<void> {
+    for (const key of keys) {
       let scope = this.#newOrphans(key);
       // With no key, a new orphan looks like an old one that points at the same thing. Only their number tells.
       const all = { ...scope, except: undefined };
@@ -65,6 +68,24 @@ export class OrphanGuard {
       const count = await this.#target.count(children);
       if (count > 0) await this.#remove(children, foreignKey, count, depth);
     }
+  }
+
+  /** Before rows are deleted: no row of the run's own may point at them, unless its key is among those that are `gone` too. */
+  async checkLoadedChildren(doomed: RowScope, key: ForeignKey, gone: StagingTable | undefined): Promise<void> {
+    const { table, parent } = key;
+    const target = this.#target;
+    let scope: RowScope = { table, rows: 'children', foreignKey: key, of: doomed };
+    let count = await target.count(scope);
+    if (count > 0 && gone) {
+      const stage = await target.stageWithout(await target.stageScope(scope, gone.key), gone);
+      [scope, count] = [{ table, rows: 'staged', stage }, stage.count];
+    }
+    if (count === 0) return;
+    const finding = (verb: string) => `${counted(count, 'row')} of ${table.name} ${verb} at nothing in ${parent.name}`;
+    const example = await exampleOf(target, scope, key);
+    if (key.validated || !this.#plan.unchecked)
+      throw new Error(`${finding('would point')}, such as ${example}. Repair the source, which has them so.`);
+    this.notes.push(`${finding('point')}, such as ${example}. The target does not validate ${key.name}, so they stay.`);
   }
 
   async #remove(scope: RowScope, key: ForeignKey, count: number, depth: number): Promise<void> {

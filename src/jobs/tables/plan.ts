@@ -16,8 +16,9 @@ import { scanTables, tryMasks } from './masks.ts';
 import { pairSelectedTables } from './pair-tables.ts';
 import type { TablesPlan } from './plan-types.ts';
 import { shareCopies } from './shards.ts';
+import { splitWarnings, tablesToSplit } from './split.ts';
 import type { TableCopy } from './table-copy.ts';
-import { mayBeLoaded } from './table-copy.ts';
+import { makesEqual, mayBeLoaded } from './table-copy.ts';
 import { planGroups } from './transaction-groups.ts';
 
 /** A table's rows are counted up to this many. For a larger one, the plan uses the server's estimate. */
@@ -90,7 +91,8 @@ export async function planTables(
   plan.groups = planGroups(copies, request, triggers);
   plan.copies = plan.groups.flatMap((group) => group.copies);
   plan.sameServer = await mayCopyOnServer(plan, context, from, to);
-  for (const warning of [...triggerWarnings(triggers, tables), ...warningsAbout(plan)]) warnings.add(warning);
+  for (const warning of [...triggerWarnings(triggers, tables), ...warningsAbout(plan), ...splitWarnings(plan)])
+    warnings.add(warning);
   return plan;
 }
 
@@ -105,8 +107,9 @@ function refuseLoadedAlready(copies: readonly TableCopy[], { creating }: TablesC
 }
 
 /** Even `--truncate` updates rows, where other tables keep it from deleting them. */
-function eventsOf({ truncate, onConflict }: TablesRequest): WriteEvent[] {
-  if (truncate || onConflict === 'replace') return ['insert', 'update', 'delete'];
+function eventsOf(request: TablesRequest): WriteEvent[] {
+  const { onConflict } = request;
+  if (makesEqual(request) || onConflict === 'replace') return ['insert', 'update', 'delete'];
   return onConflict === 'update' ? ['insert', 'update'] : ['insert'];
 }
 
@@ -156,6 +159,8 @@ async function mayCopyOnServer(
     request.verify ||
     request.scan ||
     request.shard ||
+    request.sync ||
+    tablesToSplit(plan).length > 0 ||
     copies.some((copy) => mayBeLoaded(copy, request));
   if (request.noSameServer || request.noIdentity || needsConversion || mustSeeRows || source.role !== target.role)
     return false;

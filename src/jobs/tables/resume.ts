@@ -4,13 +4,27 @@ import { counted } from '../../support/names.ts';
 import type { TablesPlan } from './plan-types.ts';
 import type { TableCopy } from './table-copy.ts';
 import { mayBeLoaded } from './table-copy.ts';
+import { planGroups } from './transaction-groups.ts';
 import { sidesOf } from './verify.ts';
+
+/** What is left to load, and the tables that need no loading, with how many rows each has. */
+export interface Remaining {
+  plan: TablesPlan;
+  finished: Map<TableCopy, number>;
+}
+
+export async function withoutFinished(plan: TablesPlan, from: TableSource, to: Database): Promise<Remaining> {
+  const finished = await findFinished(plan, from, to);
+  if (finished.size === 0) return { plan, finished };
+  const copies = plan.copies.filter((copy) => !finished.has(copy));
+  return { plan: { ...plan, copies, groups: planGroups(copies, plan.request, plan.triggers) }, finished };
+}
 
 /**
  * Finds the tables that need no loading, with how many rows each has. It goes by their content, so it needs no record
  * of the earlier run, and is right even if the source has changed since. Call it in the source's snapshot.
  */
-export async function findFinished(plan: TablesPlan, from: TableSource, to: Database): Promise<Map<TableCopy, number>> {
+async function findFinished(plan: TablesPlan, from: TableSource, to: Database): Promise<Map<TableCopy, number>> {
   const { request, copies, warnings } = plan;
   const finished = new Map<TableCopy, number>();
   for (const copy of copies.filter((each) => !each.targetIsEmpty && mayBeLoaded(each, request))) {

@@ -4,7 +4,9 @@ import { type ColumnPair, columnPair, describeKey, unfitMessage } from '../../co
 import { MaskedSource } from '../../core/masking/masked-source.ts';
 import { type Column, rowKey } from '../../dialects/catalog.ts';
 import type { Database, TableSource } from '../../dialects/database.ts';
-import { DatabaseError, type Load, type Reader } from '../../dialects/database.ts';
+import { DatabaseError, type Load, type Reader, type RowQuery, type RowSource } from '../../dialects/database.ts';
+import type { DigestIds } from '../../dialects/digests.ts';
+import { chunks } from '../../support/collections.ts';
 import { assertDefined, isTransient } from '../../support/errors.ts';
 import { ConversionError } from '../../values/convert/conversion.ts';
 import { type Blocks, RowBlock } from '../../values/row-block.ts';
@@ -13,6 +15,8 @@ import type { TablesPlan } from './plan-types.ts';
 import type { Renumber } from './renumber.ts';
 import type { TableCopy } from './table-copy.ts';
 import { rowsToCopy } from './table-copy.ts';
+
+const ROWS_PER_BLOCK = 1000;
 
 /** An error that already names its row. */
 class RowError extends Error {}
@@ -30,6 +34,10 @@ export interface ReadPass {
   columns?: readonly Column[];
   /** Only the rows with these keys. */
   keys?: readonly Row[];
+  /** Only the rows with these ids, in a query for each list. */
+  ids?: readonly DigestIds[];
+  /** These rows, which were read and converted before, in place of the source's. */
+  rows?: readonly Row[];
   /** Sees each converted row, and says whether to send it. */
   keep?: (row: Row) => boolean;
   /** The database that inserts the rows without looking at them. It may then take them in binary. */
@@ -78,13 +86,20 @@ export class RowPipeline {
         pass.insertedBy?.takesBinary?.(database, target, pairs);
       const rows = plan.sameServer
         ? { database, table: source, columns: pairs.map((pair) => pair.source) }
-        : this.#blocks(database, pairs, pass, true, binary);
+        : pass.rows
+          ? [...chunks(pass.rows, ROWS_PER_BLOCK)].map((some) => new RowBlock(some))
+          : this.#blocks(database, pairs, pass, true, binary);
       try {
         return await write({ table: target, columns, rows, binary, batchSize: plan.request.batchSize });
       } catch (error) {
         throw await this.#explain(database, error, pairs, pass);
       }
     });
+  }
+
+  /** Every row, as the target takes it. */
+  blocks(database: TableSource): Blocks {
+    return this.#blocks(database, this.copy.pairs, {}, true);
   }
 
   /** Gives the target the large objects that the table's rows there point at. So a skipped row brings none. */
@@ -114,7 +129,7 @@ export class RowPipeline {
     report: boolean,
     binary = false,
   ): AsyncGenerator<RowBlock> {
-    const { keys, keep } = pass;
+    const { keys, ids, keep } = pass;
     const { plan, onProgress } = this.#options;
     const source = new MaskedSource(database, plan.masks);
     const query = { table: this.copy.source, columns: pairs.map((pair) => pair.source) };
@@ -123,16 +138,18 @@ export class RowPipeline {
     const whole = { ...query, ...rowsToCopy(this.copy), binary };
     const blocks: Blocks = keys
       ? rowsWithKeys(source, query, { columns: keyColumns, tuples: keys })
-      : translate
-        ? source.select(whole)
-        : source.passOn(whole);
+      : ids
+        ? rowsWithIds(source, query, ids)
+        : translate
+          ? source.select(whole)
+          : source.passOn(whole);
     // A binary stream ends with a message that is counted like a row.
     let seen = binary ? -1 : 0;
     for await (const block of blocks) {
       const rows = translate && block.rows().map((row, at) => translate(row, seen + at));
       yield rows ? new RowBlock(keep ? rows.filter(keep) : rows) : block;
       seen += block.count;
-      if (report && !keys) onProgress(seen);
+      if (report && !keys && !ids) onProgress(seen);
     }
   }
 
@@ -184,7 +201,9 @@ export class RowPipeline {
     pass: ReadPass,
   ): Promise<unknown> {
     if (!(error instanceof DatabaseError) || isTransient(error) || pass.keep) return error;
-    const { kind, row: position, column } = error.fault;
+    const { kind, column } = error.fault;
+    // The position of a row that was read before says nothing of where the source has it.
+    const position = pass.rows ? undefined : error.fault.row;
     if (kind !== 'input' && position === undefined) return error;
 
     try {
@@ -235,4 +254,8 @@ export class RowPipeline {
     }
     return seen;
   }
+}
+
+async function* rowsWithIds(source: RowSource, query: RowQuery, lists: readonly DigestIds[]): AsyncGenerator<RowBlock> {
+  for (const ids of lists) yield* source.select({ ...query, conditions: [ids] });
 }

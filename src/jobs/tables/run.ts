@@ -1,7 +1,10 @@
 import { explainCheck } from '../../core/load/unvalidated-checks.ts';
 import { blameMasks } from '../../core/masking/constraints.ts';
 import { type Database, DatabaseError, type Reader } from '../../dialects/database.ts';
+import { sum, unique } from '../../support/collections.ts';
 import { assertDefined, messageOf } from '../../support/errors.ts';
+import { counted } from '../../support/names.ts';
+import { DEFAULT_PARALLEL } from '../connections.ts';
 import type { TablesContext } from '../context.ts';
 import type { TableResult } from '../result.ts';
 import { GroupLoad } from './load-group.ts';
@@ -9,6 +12,8 @@ import { triggersWriteToRun } from './plan.ts';
 import type { TablesPlan } from './plan-types.ts';
 import type { Renumber } from './renumber.ts';
 import { RowPipeline } from './row-pipeline.ts';
+import { GroupSync, syncCounts } from './sync-apply.ts';
+import { noChanges } from './sync-changes.ts';
 import type { TableCopy } from './table-copy.ts';
 import type { TransactionGroup } from './transaction-groups.ts';
 
@@ -32,6 +37,8 @@ export class TablesRun {
   readonly #renumberers: ReadonlyMap<TableCopy, Renumber>;
   /** Whether each group that has started was committed. */
   readonly #outcomes = new Map<TransactionGroup, Promise<boolean>>();
+  /** For each part of a split table: how many rows it has sent, and its result once it has ended. */
+  readonly #parts = new Map<TableCopy, { rows: number; result?: TableResult }>();
   #stopped = false;
 
   constructor(plan: TablesPlan, context: TablesContext, lock: Database, renumberers: ReadonlyMap<TableCopy, Renumber>) {
@@ -42,17 +49,13 @@ export class TablesRun {
     this.results = new Map(
       plan.copies.map((copy) => [copy, unloaded(copy, 'skipped', 'It was not started, because another table failed.')]),
     );
+    for (const copy of plan.groups.flatMap(({ copies }) => copies)) if (copy.part) this.#parts.set(copy, { rows: 0 });
   }
 
   /** For a table that needs no loading. */
   markFinished(copy: TableCopy, rows: number): void {
-    this.#settle(copy, {
-      table: copy.source.name,
-      status: 'success',
-      rowsTransferred: 0,
-      rowsSkipped: rows,
-      durationMs: 0,
-    });
+    const counts = this.#plan.request.sync ? syncCounts(noChanges(rows)) : { rowsTransferred: 0, rowsSkipped: rows };
+    this.#settle(copy, { table: copy.source.name, status: 'success', ...counts, durationMs: 0 });
   }
 
   /** A transaction for each group, side by side. */
@@ -68,6 +71,10 @@ export class TablesRun {
       this.#lock = undefined;
     }
     await this.#loadAll(connections, own);
+    for (const part of this.#parts.keys()) {
+      if (this.#parts.get(part)?.result) continue;
+      this.#settle(part, unloaded(part, 'skipped', 'It was not started, because another table failed.'));
+    }
   }
 
   async #loadAll(connections: readonly ConnectionPair[], waiting: TransactionGroup[]): Promise<void> {
@@ -133,10 +140,14 @@ export class TablesRun {
    */
   #mayStart(group: TransactionGroup, running: readonly TransactionGroup[]): boolean {
     if (!group.parents.every((parent) => this.#outcomes.has(parent))) return false;
+    const tableOf = ({ copies }: TransactionGroup) => copies[0]?.target;
+    // The parts of one table lock nothing that another part needs, and count as one table.
+    const others = running.filter((other) => tableOf(other) !== tableOf(group));
+    if (unique(others.map(tableOf)).length >= (this.#plan.request.parallel ?? DEFAULT_PARALLEL)) return false;
     if (this.#plan.unchecked) return true;
     const touched = ({ copies }: TransactionGroup) =>
       copies.flatMap(({ target }) => [target, ...target.foreignKeys.map(({ parent }) => parent)]);
-    const busy = new Set(running.flatMap(touched));
+    const busy = new Set(others.flatMap(touched));
     return !touched(group).some((table) => busy.has(table));
   }
 
@@ -161,8 +172,7 @@ export class TablesRun {
     const started = performance.now();
     let current: readonly TableCopy[] = group.copies;
     const pipelineOf = (copy: TableCopy) => {
-      const onProgress = (rows: number) =>
-        this.#context.onEvent?.({ type: 'table', table: copy.source.name, rows, total: copy.rows });
+      const onProgress = (rows: number) => this.#showProgress(copy, rows);
       onProgress(0);
       return new RowPipeline(copy, { plan, reader, renumber: this.#renumberers.get(copy), onProgress });
     };
@@ -174,7 +184,8 @@ export class TablesRun {
     const onStep = (copies: readonly TableCopy[]) => {
       current = copies;
     };
-    const load = new GroupLoad(group, { plan, target, pipelineOf, parentsLoaded, onStep });
+    const isSynced = plan.request.sync && group.copies.some((copy) => !copy.targetIsEmpty);
+    const load = new (isSynced ? GroupSync : GroupLoad)(group, { plan, target, pipelineOf, parentsLoaded, onStep });
     try {
       await within(() => load.run());
     } catch (error) {
@@ -191,13 +202,34 @@ export class TablesRun {
       return false;
     }
     const durationMs = Math.round(performance.now() - started);
-    for (const [copy, counts] of load.counts)
+    for (const [copy, loaded] of load.counts) {
+      const counts =
+        plan.request.sync && !isSynced ? syncCounts({ ...noChanges(), inserted: loaded.rowsTransferred }) : loaded;
       this.#settle(copy, { table: copy.source.name, status: 'success', ...counts, durationMs });
+    }
     for (const warning of load.warnings) plan.warnings.add(warning);
     return true;
   }
 
+  #partsOf(whole: TableCopy) {
+    return [...this.#parts].flatMap(([{ part }, state]) => (part?.whole === whole ? state : []));
+  }
+
+  #showProgress(copy: TableCopy, sent: number): void {
+    const whole = copy.part?.whole;
+    if (whole) assertDefined(this.#parts.get(copy)).rows = sent;
+    const rows = whole ? sum(this.#partsOf(whole), (part) => part.rows) : sent;
+    this.#context.onEvent?.({ type: 'table', table: copy.source.name, rows, total: (whole ?? copy).rows });
+  }
+
   #settle(copy: TableCopy, result: TableResult): void {
+    if (copy.part) {
+      assertDefined(this.#parts.get(copy)).result = result;
+      const parts = this.#partsOf(copy.part.whole);
+      const results = parts.flatMap((part) => part.result ?? []);
+      if (results.length === parts.length) this.#settle(copy.part.whole, joined(results));
+      return;
+    }
     const isUpdate = this.#plan.request.onConflict === 'update' && result.status === 'success';
     this.results.set(copy, isUpdate ? { ...result, rowsUnchanged: result.rowsUnchanged ?? 0 } : result);
     this.#context.onEvent?.({
@@ -214,6 +246,21 @@ function unloaded({ source }: TableCopy, status: 'failed' | 'skipped', error: st
   return { table: source.name, status, rowsTransferred: 0, rowsSkipped: 0, durationMs: 0, error };
 }
 
+/** The result of a split table. One that has only some of its rows has failed, whatever stopped it. */
+function joined(parts: readonly TableResult[]): TableResult {
+  const rowsTransferred = sum(parts, (part) => part.rowsTransferred);
+  const durationMs = Math.max(...parts.map((part) => part.durationMs));
+  const stopped = parts.find(({ status }) => status === 'failed') ?? parts.find(({ status }) => status === 'skipped');
+  if (stopped && rowsTransferred === 0) return stopped;
+  const committed = assertDefined(parts.find(({ status }) => status === 'success'));
+  const inserted = 'rowsInserted' in committed && { rowsInserted: rowsTransferred };
+  const whole = { ...committed, rowsTransferred, durationMs, ...inserted };
+  if (!stopped) return whole;
+  const cause = stopped.status === 'failed' ? stopped.error : 'It was not finished, because another table failed.';
+  const error = `${cause} Other parts of the table have committed ${counted(rowsTransferred, 'row')}, and --resume loads the rest.`;
+  return { ...whole, status: 'failed', error };
+}
+
 function withAdvice(
   error: unknown,
   { request, source, target, masks }: TablesPlan,
@@ -226,6 +273,8 @@ function withAdvice(
     cause,
   );
   if (!(error instanceof DatabaseError) || error.fault.kind !== 'duplicate' || request.truncate) return message;
+  if (request.sync)
+    return `${message} If the source has no such clash, rows are trading a value that --sync cannot move: use --truncate once.`;
   return (request.onConflict ?? 'fail') === 'fail'
     ? `${message} To go on past rows that exist, choose --on-conflict skip, update or replace, or --truncate. To finish a run that was broken off, add --resume.`
     : `${message} --on-conflict covers only the primary key, so resolve this clash in the target, or use --truncate.`;

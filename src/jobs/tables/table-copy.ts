@@ -1,10 +1,11 @@
 import type { ColumnPair } from '../../core/mapping/column-pair.ts';
 import { type Column, type ForeignKey, rowKey, type Table } from '../../dialects/catalog.ts';
-import type { RowQuery, Stripe } from '../../dialects/database.ts';
+import type { Filter, RowQuery, Stripe } from '../../dialects/database.ts';
 import { sameMembers } from '../../support/collections.ts';
 import type { Row } from '../../values/types.ts';
 import type { TablesRequest } from '../request.ts';
 import type { ConflictStrategy } from '../result.ts';
+import type { TableChanges } from './sync-changes.ts';
 
 /** From this many rows, building indexes and checking keys afterwards pays for the locks that it takes. */
 export const BULK_ROWS = 10_000;
@@ -37,6 +38,15 @@ export interface TableCopy {
    */
   sharing?: 'common' | 'own';
   stripe?: Stripe;
+  /** Under `--split`, set in each part of a table. */
+  part?: { whole: TableCopy; range: Filter[] };
+  /** Under `--sync`, set once the two sides are compared. */
+  changes?: TableChanges;
+}
+
+/** Whether the tables are to end with the source's rows and no others. */
+export function makesEqual({ truncate, sync }: TablesRequest): boolean {
+  return Boolean(truncate || sync);
 }
 
 /** Whether an earlier run, or another shard, may have loaded the table. */
@@ -50,12 +60,18 @@ export function strategyOf(copy: TableCopy, request: TablesRequest): ConflictStr
 }
 
 /** The rows of the source that this copy takes. */
-export function rowsToCopy({ source, stripe }: TableCopy): Pick<RowQuery, 'table' | 'conditions'> {
-  return { table: source, conditions: stripe && [stripe] };
+export function rowsToCopy({ source, stripe, part }: TableCopy): Pick<RowQuery, 'table' | 'conditions'> {
+  return { table: source, conditions: stripe ? [stripe] : part?.range };
+}
+
+/** Whether other shards, or other parts of the table, may be loading into it too. */
+export function loadsBesideOthers({ sharing, part }: TableCopy): boolean {
+  return sharing === 'own' || part !== undefined;
 }
 
 /** Whether the run can delete or change parent values of this foreign key, and so could orphan its children. */
-export function mayOrphan({ parent, parentColumns }: ForeignKey, { truncate, onConflict }: TablesRequest): boolean {
-  if (truncate) return true;
+export function mayOrphan({ parent, parentColumns }: ForeignKey, request: TablesRequest): boolean {
+  const { onConflict } = request;
+  if (makesEqual(request)) return true;
   return (onConflict === 'update' || onConflict === 'replace') && !sameMembers(parentColumns, rowKey(parent));
 }

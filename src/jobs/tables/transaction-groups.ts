@@ -1,6 +1,7 @@
 import { type LoadStep, loadOrder } from '../../core/load/order.ts';
 import type { TriggerPlan } from '../../core/load/triggers.ts';
 import type { Table } from '../../dialects/catalog.ts';
+import { sameMembers } from '../../support/collections.ts';
 import { dependencyOrder } from '../../support/dependency-order.ts';
 import type { TablesRequest } from '../request.ts';
 import { mayOrphan, type TableCopy } from './table-copy.ts';
@@ -27,7 +28,7 @@ export function planGroups(
   const among = (tables: Table[]) => tables.flatMap((table) => byTarget.get(table) ?? []);
   const parentsOf = (copy: TableCopy) => among(copy.target.foreignKeys.map(({ parent }) => parent));
   const dependentsOf = (copy: TableCopy) =>
-    copy.targetIsEmpty
+    copy.targetIsEmpty || keepsParents(copy, triggers)
       ? []
       : among(copy.target.referencedBy.filter((key) => mayOrphan(key, request)).map(({ table }) => table)).filter(
           (child) => !child.targetIsEmpty,
@@ -49,4 +50,16 @@ export function planGroups(
     for (const copy of members) groupOf.set(copy, group);
     return group;
   });
+}
+
+/** Whether `--sync` has found that it takes nothing from the table that a child could point at. */
+function keepsParents({ target, changes, key }: TableCopy, triggers: TriggerPlan): boolean {
+  const { counts } = changes ?? {};
+  if (!counts || counts.deleted > 0 || triggers.writers.has(target)) return false;
+  // An updated row may be deleted and inserted again, to free a unique value or to set an identity column.
+  const staysInPlace =
+    target.uniqueIndexes.length === 0 && target.columns.every((column) => !column.immutable || key.includes(column));
+  return (
+    counts.updated === 0 || (staysInPlace && target.referencedBy.every((each) => sameMembers(each.parentColumns, key)))
+  );
 }

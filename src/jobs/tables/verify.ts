@@ -1,7 +1,9 @@
 import { canonicalizer, cellMapper, expectedCell } from '../../core/compare/canonical-form.ts';
 import type { ComparisonInput } from '../../core/compare/compare.ts';
 import { Comparison } from '../../core/compare/compare.ts';
+import type { ColumnPair } from '../../core/mapping/column-pair.ts';
 import { MaskedSource } from '../../core/masking/masked-source.ts';
+import type { Masks } from '../../core/masking/masks.ts';
 import type { Column } from '../../dialects/catalog.ts';
 import { rowKey } from '../../dialects/catalog.ts';
 import type { Database, RowSource } from '../../dialects/database.ts';
@@ -11,7 +13,12 @@ import { verifyEach } from '../verification.ts';
 import type { PairedTables, TablesPlan } from './plan-types.ts';
 import type { Renumber } from './renumber.ts';
 import type { TableCopy } from './table-copy.ts';
-import { rowsToCopy, strategyOf } from './table-copy.ts';
+import { makesEqual, rowsToCopy, strategyOf } from './table-copy.ts';
+
+/** For each pair, what gives its equal values equal text, if they may not have that already. */
+export function spellingsOf(pairs: readonly ColumnPair[], masks: Masks, isRenumbered = false) {
+  return pairs.map((pair) => canonicalizer(pair, isRenumbered || masks.changes([pair.source])));
+}
 
 /** A table's rows as a load would write them, beside those that the target has. */
 export function sidesOf(
@@ -26,7 +33,7 @@ export function sidesOf(
   const columns = pairs.map((pair) => pair.source);
   const positions = (key: readonly Column[], among: readonly Column[]) =>
     key.every((column) => among.includes(column)) ? key.map((column) => among.indexOf(column)) : [];
-  const spellings = pairs.map((pair) => canonicalizer(pair, renumber !== undefined || masks.changes([pair.source])));
+  const spellings = spellingsOf(pairs, masks, renumber !== undefined);
   const asExpected = cellMapper(
     pairs.map((pair, at) => expectedCell(pair, spellings[at])),
     (respell || renumber) &&
@@ -40,6 +47,7 @@ export function sidesOf(
     columns: namesOf(columns),
     key: copy.key.length > 0 ? positions(copy.key, copy.columns) : positions(rowKey(source), columns),
     masked: columns.flatMap((column, at) => (masks.changes([column]) ? at : [])),
+    estimatedRows: source.estimatedRows,
     expected: () => asExpected(new MaskedSource(from, masks).select({ ...rowsToCopy(copy), columns })),
     actual: () =>
       cellMapper(spellings)(to.select({ table: target, columns: copy.columns, confidential: masks.changes(columns) })),
@@ -55,7 +63,7 @@ export async function prepareVerification(
 ): Promise<(loaded: readonly TableCopy[]) => Promise<Verification>> {
   const { request, copies, largeObjects } = plan;
   const sides = (copy: TableCopy) => sidesOf(copy, plan, from, to, renumberers.get(copy));
-  const keepsRows = (copy: TableCopy) => !copy.targetIsEmpty && !request.truncate;
+  const keepsRows = (copy: TableCopy) => !copy.targetIsEmpty && !makesEqual(request);
   // The rows that the load skips may differ, and that is not its doing.
   const before = new Map<TableCopy, Comparison>();
   for (const copy of copies.filter((each) => keepsRows(each) && strategyOf(each, request) === 'skip'))

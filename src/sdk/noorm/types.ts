@@ -1,4 +1,4 @@
-import type { CreationResult, Status, TableResult, Verification } from '../../jobs/result.ts';
+import type { CreationResult, RowsToSync, Status, TableResult, Verification } from '../../jobs/result.ts';
 import type { Dialect } from '../../migrations/types.ts';
 import type { RequestFields } from '../jobs/request-fields.ts';
 import type { Abortable, Destination, Tuple } from '../jobs/types.ts';
@@ -21,13 +21,13 @@ export interface DtOps {
 }
 
 /** Fields of a request that both a transfer and an import take under the same name. */
-type LoadField = 'onConflict' | 'batchSize' | 'keepConstraints' | 'triggers' | 'retries' | 'create';
+type LoadField = 'onConflict' | 'batchSize' | 'keepConstraints' | 'triggers' | 'retries' | 'create' | 'sync';
 
 export interface TransferOptions
   extends Abortable,
     Pick<
       RequestFields['tables'],
-      LoadField | 'tables' | 'exclude' | 'dryRun' | 'atomic' | 'resume' | 'verify' | 'noMask' | 'scan'
+      LoadField | 'tables' | 'exclude' | 'dryRun' | 'atomic' | 'resume' | 'split' | 'verify' | 'noMask' | 'scan'
     >,
     Pick<RequestFields['export'], 'passphrase' | 'withSchema'> {
   /** False is the same as `keepConstraints: true`. */
@@ -66,7 +66,7 @@ export interface TransferResult {
   creation?: CreationResult;
 }
 
-export interface TransferTablePlan {
+export interface TransferTablePlan extends RowsToSync {
   name: string;
   schema?: string;
   rowCount: number;

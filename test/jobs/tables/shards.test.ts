@@ -1,5 +1,6 @@
-import { describe, expect, inject, test } from 'vitest';
+import { describe, expect, inject, onTestFinished, test } from 'vitest';
 import { putObjects, storageClient } from '../../../sandbox/storage.ts';
+import { startTcpProxy } from '../../../sandbox/tcp-proxy.ts';
 import { pipelineUris } from '../../../sandbox/video-pipeline.ts';
 import { FAMILIES, pair, perTable } from '../../support/dialects.ts';
 import { gate, PATIENTLY, pipeline, world } from '../../support/world.ts';
@@ -139,6 +140,50 @@ test('shards load their parts of a table side by side, also by UUID', async () =
   await expect.poll(waiting, PATIENTLY).toHaveLength(4);
   await release();
   expect([total((await running).map(({ totalRows }) => totalRows)), await w.target.count('t')]).toEqual([400, 400]);
+});
+
+test.each(FAMILIES)('%s: shards agree on their rows, whether they read ranges or scan', async (dialect) => {
+  const edges = [0n, 999n, 1000n, 999_999n, 1_000_000n, 1_019_999n, 1_020_000n, 1_040_000n, 1_060_001n];
+  const near = edges.flatMap((edge) => (edge ? [[edge], [-edge]] : [[edge]]));
+  const clock = [0n, 1n, 2n, 3n].map((at) => [2n ** 60n + at * 2n ** 44n - 1n]);
+  const w = await pair(dialect, 'postgres', {
+    tables: { near: 'id bigint primary key', clock: 'id bigint primary key' },
+    source: { near: near.filter(([id]) => id > -2000n && (id < 2000n || id > 999_000n)), clock },
+  });
+  const shards = ['1/7', '2/7', '3/7', '4/7', '5/7', '6/7', '7/7'];
+  const load = async (some) => {
+    for (const shard of some) await w.load({ shard, verify: false });
+  };
+  await load(shards.slice(0, 3));
+  // These leave too many ranges to list, so the other shards scan.
+  for (const table of ['near', 'clock']) await w.source.query(`insert into ${table} values (-9223372036854775807)`);
+  await load(shards.slice(3));
+  for (const table of ['near', 'clock'])
+    expect(await w.target.rows(`${table} where id > -9000000`)).toEqual(
+      await w.source.rows(`${table} where id > -9000000`),
+    );
+});
+
+test('a shard reads only its own ranges of integers and UUIDs, through the index', async () => {
+  const w = await world({
+    schema: 'create table a (id int primary key, pad text); create table b (id uuid primary key, pad text)',
+    source: `insert into a select n, repeat('x', 200) from generate_series(1, 60000) n;
+      insert into b select ('019' || substr(md5(n::text), 4))::uuid, repeat('x', 200) from generate_series(1, 5000) n;
+      analyze`,
+  });
+  const proxy = await startTcpProxy(w.source.directUrl);
+  onTestFinished(() => proxy.stop());
+  let sent = '';
+  proxy.intercept = ({ toServer, text }) => {
+    if (toServer) sent += text;
+  };
+  for (const shard of ['1/2', '2/2']) await w.run({ job: 'tables', shard, source: proxy.url });
+  expect([await w.target.count('a'), await w.target.count('b'), sent.includes('abs(')]).toEqual([60_000, 5000, false]);
+  const ranged = [...sent.matchAll(/copy \((select \* from [^\0]*?"pad"[^\0]*?)\) to stdout/g)].map(
+    ([, query]) => query,
+  );
+  const plans = await Promise.all(ranged.map((query) => w.source.column(`explain ${query}`)));
+  expect([plans.length >= 4, plans.join().includes('Seq Scan')]).toEqual([true, false]);
 });
 
 test('what shards cannot honour is refused', async () => {
