@@ -65,13 +65,17 @@ inputs:
   batch-size:
     description: The most rows in one transaction (default 5000), or for the job tables in one INSERT (default 1000).
   copy-files:
-    description: Set to true to copy the GCS objects that the rows point to.
+    description: Set to true to copy the files that the rows point to.
   target-gcs-bucket:
     description: Copy every object into this bucket.
   strict-files:
     description: Set to true to fail the step if an object cannot be copied.
   file-concurrency:
     description: How many objects are copied at once. The default is 64.
+  max-file-size:
+    description: Skip files that are larger than this, such as 20MB, and report them.
+  max-file-bytes:
+    description: Refuse a job whose files to copy are larger than this in all.
   tables:
     description: Names or patterns of tables, with commas or one on each line. By default all, but export requires it.
   exclude:
@@ -107,9 +111,9 @@ inputs:
   scan:
     description: Set to true to search every row for real values that no mask covers, and to write nothing if any is found.
   export:
-    description: The file, folder or gs:// URI to write, for the job export, or for copy and transfer in place of target.
+    description: The file, folder, or gs:// or s3:// URI to write, for the job export, or for copy and transfer in place of target.
   import:
-    description: For the job import, the file, folder or gs:// URI to load into target.
+    description: For the job import, the file, folder, or gs:// or s3:// URI to load into target.
   create:
     description: Set to true to make the database and the tables that the target lacks.
   reset:

@@ -4,7 +4,7 @@ import { cpus } from 'node:os';
 import { exportAndImport } from './archives.ts';
 import { createPostgresFromMysql, createPostgresFromPostgres } from './create.ts';
 import { deepGrowth, deepTransfer, latency } from './deep-transfer.ts';
-import { fileCopies, filesGrowth } from './file-copies.ts';
+import { fileCopies, filesGrowth, s3FileCopies, streamedFiles } from './file-copies.ts';
 import { tablesGrowth } from './growth.ts';
 import { lifelikeMasks, maskingAndVerifying } from './masking.ts';
 import { ROUNDS } from './measure.ts';
@@ -17,6 +17,8 @@ import { mysqlToMysql, mysqlToPostgres, postgresToMysql, postgresToPostgres } fr
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   deep: deepTransfer,
   files: fileCopies,
+  'files-s3': s3FileCopies,
+  'files-streamed': streamedFiles,
   'pg-pg': postgresToPostgres,
   'mysql-pg': mysqlToPostgres,
   'mysql-mysql': mysqlToMysql,

@@ -3,7 +3,7 @@
 // only the worker may change a run, and because it may arrive before the run does.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { FileStore } from '../src/storage/file-store.ts';
+import type { JsonStore } from '../src/storage/file-store.ts';
 import { isStorageFault } from '../src/storage/file-store.ts';
 import { messageOf } from '../src/support/errors.ts';
 import { log } from './http.ts';
@@ -12,7 +12,7 @@ import { openRunStore, uriInRunStore } from './run-store.ts';
 export const CANCELLED = 'The run was cancelled.';
 const LOOK_EVERY_MS = 1000;
 
-const hasCancellation = async (store: FileStore, runId: string) =>
+const hasCancellation = async (store: JsonStore, runId: string) =>
   (await store.stat(uriInRunStore('cancellations', runId))) !== undefined;
 
 export async function isCancelled(runId: string): Promise<boolean> {
@@ -32,7 +32,7 @@ export async function requestCancellation(runId: string): Promise<void> {
 /** The signal aborts soon after the run is cancelled. Call `stop` when the run has ended. */
 export function watchCancellation(runId: string): { signal: AbortSignal; stop(): void } {
   const [cancelled, stopped] = [new AbortController(), new AbortController()];
-  let store: FileStore | undefined;
+  let store: JsonStore | undefined;
   let hasWarned = false;
   const watch = async () => {
     while (!cancelled.signal.aborted && !stopped.signal.aborted) {

@@ -3,7 +3,7 @@ import type { Trigger } from '../src/comments/trigger.ts';
 import type { JobRequest } from '../src/jobs/request.ts';
 import type { JobResult } from '../src/jobs/result.ts';
 import type { RunStatus } from '../src/report/function-protocol.ts';
-import type { FileStore } from '../src/storage/file-store.ts';
+import type { JsonStore } from '../src/storage/file-store.ts';
 import { isStorageFault } from '../src/storage/file-store.ts';
 import { assertDefined } from '../src/support/errors.ts';
 import { serial } from '../src/support/serial.ts';
@@ -42,12 +42,12 @@ export const isFinished = ({ status }: RunStatus) => status !== 'queued' && stat
 /** One run's object in the bucket. Every change is conditional, so two workers cannot both take it. */
 export class StoredRun {
   run: Run;
-  readonly #store: FileStore;
+  readonly #store: JsonStore;
   /** Undefined until the run has been stored. */
   #version: string | undefined;
   readonly #oneAtATime = serial();
 
-  private constructor(store: FileStore, run: Run, version: string | undefined) {
+  private constructor(store: JsonStore, run: Run, version: string | undefined) {
     this.#store = store;
     this.run = run;
     this.#version = version;

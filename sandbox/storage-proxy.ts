@@ -1,17 +1,9 @@
-import { once } from 'node:events';
-import {
-  Agent,
-  createServer,
-  request as httpRequest,
-  type IncomingHttpHeaders,
-  type IncomingMessage,
-  type ServerResponse,
-} from 'node:http';
-import type { AddressInfo } from 'node:net';
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { serial } from '../src/support/serial.ts';
 import type { Server } from './process.ts';
+import { type Answer, type Forward, type Outage, startProxyServer } from './proxy-server.ts';
 
 export interface StorageCall {
   kind: 'rewrite' | 'stat' | 'list' | 'delete' | 'upload' | 'permissions' | 'other';
@@ -21,11 +13,8 @@ export interface StorageCall {
   query: URLSearchParams;
 }
 
-/**
- * A status or a JSON body to answer with, or to cut the connection before or after the emulator acts. `silent` keeps the
- * connection open and never answers, and `stall` does so after half of the answer.
- */
-export type Fault = number | object | 'drop' | 'drop-reply' | 'silent' | 'stall';
+/** A status or a JSON body to answer with, or an outage. */
+export type Fault = number | object | Outage;
 
 export interface StorageProxy extends Server {
   /** The same service, to an account that may read and create objects, and not replace or delete them. */
@@ -40,39 +29,24 @@ export interface StorageProxy extends Server {
   fault: (call: StorageCall) => Fault | undefined | Promise<Fault | undefined>;
 }
 
-interface Answer {
-  status: number;
-  body: string | Buffer;
-  headers?: IncomingHttpHeaders;
-}
-
 const CREATOR = '/creator';
 const PASSED_ON = /^(content-range|range|accept-encoding)$/;
 
+function sendJson(forward: Forward, method: string, path: string, body?: Buffer, given: IncomingHttpHeaders = {}) {
+  const passed = Object.entries(given).filter(([name]) => PASSED_ON.test(name));
+  const headers = { 'content-type': given['content-type'] ?? 'application/json', ...Object.fromEntries(passed) };
+  return forward(method, path, headers, body);
+}
+
 /** Stands in front of the emulator and adds what it lacks: preconditions, rewrite tokens, roles, billing and faults. */
 export async function startStorageProxy(emulatorUrl: string): Promise<StorageProxy> {
-  const agent = new Agent({ keepAlive: true });
-  const forward = async (
-    method: string,
-    path: string,
-    body?: Buffer,
-    given: IncomingHttpHeaders = {},
-  ): Promise<Answer> => {
-    const type = given['content-type'] ?? 'application/json';
-    const headers = {
-      'content-type': type,
-      ...Object.fromEntries(Object.entries(given).filter(([name]) => PASSED_ON.test(name))),
-    };
-    const outgoing = httpRequest(emulatorUrl + path, { method, agent, headers });
-    const [reply] = (await once(outgoing.end(body ?? (method === 'POST' ? '{}' : undefined)), 'response')) as [
-      IncomingMessage,
-    ];
-    return { status: reply.statusCode ?? 500, body: await buffer(reply), headers: reply.headers };
-  };
-
   /** One at a time, so that a precondition still holds when the emulator acts. */
   const inTurn = serial();
-  const ifGeneration = ({ bucket, name, query }: StorageCall, act: () => Promise<Answer>): Promise<Answer> => {
+  const ifGeneration = (
+    forward: Forward,
+    { bucket, name, query }: StorageCall,
+    act: () => Promise<Answer>,
+  ): Promise<Answer> => {
     const wanted = query.get('ifGenerationMatch');
     if (wanted === null) return act();
     return inTurn(async () => {
@@ -82,7 +56,7 @@ export async function startStorageProxy(emulatorUrl: string): Promise<StoragePro
     });
   };
 
-  const rewrite = async (path: string, query: URLSearchParams): Promise<Answer> => {
+  const rewrite = async (forward: Forward, path: string, query: URLSearchParams, body: Buffer): Promise<Answer> => {
     const [source = '', destination = ''] = path.split('/rewriteTo');
     const step = Number(query.get('rewriteToken') ?? 0) + 1;
     if (step < proxy.rewriteCalls) return json({ done: false, rewriteToken: String(step) });
@@ -90,11 +64,11 @@ export async function startStorageProxy(emulatorUrl: string): Promise<StoragePro
     if (query.get('ifGenerationMatch') === '0' && existing.status === 200) return failure(412);
     const generation = original.status === 200 && generationOf(original);
     if (query.has('sourceGeneration') && query.get('sourceGeneration') !== generation) return failure(404);
-    return forward('POST', path);
+    return sendJson(forward, 'POST', path, body);
   };
 
   let atOnce = 0;
-  const handle = async (request: IncomingMessage, response: ServerResponse) => {
+  const handle = async (request: IncomingMessage, forward: Forward) => {
     const isCreator = request.url?.startsWith(CREATOR);
     const url = (request.url ?? '').slice(isCreator ? CREATOR.length : 0);
     const [path = '', search = ''] = url.replace(/^\/storage\/v1/, '').split('?');
@@ -113,21 +87,17 @@ export async function startStorageProxy(emulatorUrl: string): Promise<StoragePro
     else if (isCreator && (call.kind === 'delete' || Number(call.query.get('ifGenerationMatch')) > 0))
       answer = failure(403);
     else if (fault !== 'drop' && fault !== 'silent') {
-      const pass = () => forward(request.method ?? 'GET', `${path}?${search}`, body, request.headers);
-      answer = await (call.kind === 'rewrite' ? rewrite(path, call.query) : ifGeneration(call, pass));
+      const pass = () => sendJson(forward, request.method ?? 'GET', `${path}?${search}`, body, request.headers);
+      answer = await (call.kind === 'rewrite'
+        ? rewrite(forward, path, call.query, body)
+        : ifGeneration(forward, call, pass));
       if (isCreator && answer.status === 412) answer = failure(403);
     }
     atOnce--;
-    if (fault === 'silent') return;
-    if (!answer || fault === 'drop-reply') return void response.destroy();
-    response.writeHead(answer.status, answer.headers ?? { 'content-type': 'application/json' });
-    if (fault === 'stall') response.write(answer.body.slice(0, answer.body.length / 2));
-    else response.end(answer.body);
+    return { answer, fault };
   };
 
-  const server = createServer((request, response) => void handle(request, response).catch(() => response.destroy()));
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const { url, stop } = await startProxyServer(emulatorUrl, handle);
   const proxy: StorageProxy = {
     url,
     creatorUrl: url + CREATOR,
@@ -137,10 +107,7 @@ export async function startStorageProxy(emulatorUrl: string): Promise<StoragePro
     delayMs: 0,
     rewriteCalls: 1,
     fault: () => undefined,
-    async stop() {
-      server.close().closeAllConnections();
-      agent.destroy();
-    },
+    stop,
   };
   return proxy;
 }
@@ -160,9 +127,9 @@ function generationOf({ body }: Answer): string {
 }
 
 function json(body: object): Answer {
-  return { status: 200, body: JSON.stringify(body) };
+  return { status: 200, body: JSON.stringify(body), headers: { 'content-type': 'application/json' } };
 }
 
 function failure(status: number, message = `HTTP ${status} from the fault proxy`): Answer {
-  return { status, body: JSON.stringify({ error: { code: status, message } }) };
+  return { ...json({ error: { code: status, message } }), status };
 }

@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Storage } from '@google-cloud/storage';
 import pMap from 'p-map';
-import { parseGcsUri } from '../src/storage/uri.ts';
+import { parseUri } from '../src/storage/uri.ts';
 import { ROOT, type Server, serverFolder, startProcess } from './process.ts';
 
 // Keeps Google's libraries, here and in every child process, from probing for a metadata server.
@@ -29,10 +29,10 @@ export function storageClient(endpoint: string): Storage {
 }
 
 /** Stores a small object under each URI. Its content is its URI, unless `content` is given. */
-export async function putObjects(endpoint: string, uris: readonly string[], content?: string): Promise<void> {
+export async function putObjects(endpoint: string, uris: readonly string[], content?: string | Buffer): Promise<void> {
   const storage = storageClient(endpoint);
   const put = (uri: string) => {
-    const { bucket, name } = parseGcsUri(uri);
+    const { bucket, name } = parseUri(uri);
     return storage
       .bucket(bucket)
       .file(name)

@@ -73,7 +73,7 @@ export async function runInit(
     process.stderr.write(`Warning: ${printable(warning)}\n`);
   write(configPath, text);
 
-  const variables = unique([...text.matchAll(/: \$\{(\w+)\}/g)].map(([, name = '']) => name));
+  const variables = unique([...text.matchAll(/: "?\$\{(\w+)\}/g)].map(([, name = '']) => name));
   const secrets = [...variables, ...(text.includes('DEV_PASSWORD') ? ['DEV_PASSWORD'] : [])];
   const needs = workflow
     ? {

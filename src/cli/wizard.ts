@@ -7,6 +7,7 @@ import { environmentConfig, resolveEnvironment } from '../config/resolve.ts';
 import { pairTables } from '../core/mapping/schema-mapping.ts';
 import type { Entity } from '../core/model/entities.ts';
 import { buildEntities } from '../core/model/entities.ts';
+import { hasFiles } from '../core/model/file-entries.ts';
 import { parseFilter } from '../core/model/filters.ts';
 import type { Catalog, Table } from '../dialects/catalog.ts';
 import { readCatalogOf } from '../jobs/connections.ts';
@@ -204,8 +205,7 @@ async function askForRecords({ config: { model } }: Project, catalog: Catalog, i
 
   const offers = (has: (entity: Entity) => unknown) => !isExport && entities.some(has);
   const copyFiles =
-    offers(({ files }) => files.length > 0) &&
-    (await answer(prompts.confirm({ message: 'Copy their files?', initialValue: false })));
+    offers(hasFiles) && (await answer(prompts.confirm({ message: 'Copy their files?', initialValue: false })));
   const strategies = [
     { value: 'skip', label: 'Skip it' },
     { value: 'update', label: 'Update it, where the model allows' },

@@ -84,7 +84,7 @@ export function nextSteps(
       ? ["To run each pull request's migrations and deploy it, see examples/workflows/preview.yml of rowferry."]
       : []),
     ...(hasFiles
-      ? ['Before /seed --copy-files, let the workflow log in to Google Cloud: see docs/runners.md of rowferry.']
+      ? ["Before /seed --copy-files, let the workflow log in to the files' cloud: see docs/runners.md of rowferry."]
       : []),
   ];
 }

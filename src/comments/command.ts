@@ -8,6 +8,7 @@ import type { JobRequest } from '../jobs/request.ts';
 import { parseRequest } from '../jobs/request.ts';
 import { ConfigError, ForbiddenError, messageOf, RequestError } from '../support/errors.ts';
 import { kebabCase, suggest } from '../support/names.ts';
+import { formatSize, parseSize } from '../support/size.ts';
 import { commandLine, splitWords } from './tokenizer.ts';
 
 /** What a comment asks for. */
@@ -102,6 +103,12 @@ export function parseCommand(
       `A comment can bring at most ${config.maxRows} rows in all. Lower --max-rows, or raise comments.maxRows.`,
       'maxRows',
     );
+  const { maxFileBytes } = config;
+  if (Number(parseSize(String(fields.maxFileBytes))) > (parseSize(maxFileBytes) ?? Number.POSITIVE_INFINITY))
+    throw new ForbiddenError(
+      `A comment can copy at most ${formatSize(parseSize(maxFileBytes) ?? 0)} of files. Lower --max-file-bytes, or raise comments.maxFileBytes.`,
+      'maxFileBytes',
+    );
   const fixed = {
     job: 'transfer',
     source: config.source,
@@ -109,7 +116,11 @@ export function parseCommand(
     label: labelOf(pullRequest),
     pullRequest,
   };
-  const bounds = { limit: config.maxLimit, ...(config.maxRows && { maxRows: config.maxRows }) };
+  const bounds = {
+    limit: config.maxLimit,
+    ...(config.maxRows && { maxRows: config.maxRows }),
+    ...(maxFileBytes && fields.copyFiles ? { maxFileBytes } : {}),
+  };
   const request = {
     ...bounds,
     ...fields,

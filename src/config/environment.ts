@@ -36,6 +36,17 @@ export interface ConnectionSettings extends DatabaseAddress {
   mssql?: { readOnlyIntent: boolean; multiSubnetFailover: boolean };
 }
 
+/** How S3, or a store that speaks its protocol, is reached. */
+export interface S3Settings {
+  region?: string | undefined;
+  /** With no final slash. Absent for Amazon's own service. */
+  endpoint?: string | undefined;
+  pathStyle?: boolean | undefined;
+  profile?: string | undefined;
+  /** Their variables are filled only now, so that a job with no files needs none. */
+  keys?: (() => { accessKeyId: string; secretAccessKey: string; sessionToken?: string }) | undefined;
+}
+
 export interface Environment {
   /** The configured name. Absent for a bare URL. */
   name: string | undefined;
@@ -49,6 +60,11 @@ export interface Environment {
   protected: boolean;
   /** From another environment's bucket to its counterpart here. */
   buckets: ReadonlyMap<string, string>;
+  /** Gives the only buckets that its rows may make a job read. */
+  fileBuckets?: (() => readonly string[]) | undefined;
+  /** From the start of a URL to the bucket or folder that is served there. */
+  fileHosts?: Readonly<Record<string, string>> | undefined;
+  s3?: S3Settings | undefined;
   /** Whether its triggers run for the rows that a job writes. A request can override it. */
   triggers?: TriggerMode | undefined;
   /** From a column or a type of another dialect, to the type that `--create` gives it here. */

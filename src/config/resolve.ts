@@ -9,6 +9,7 @@ import { noormNotice } from './noorm-folder.ts';
 import type { Project } from './project.ts';
 import type { ConnectionFields, EnvironmentConfig, StageConfig } from './schema.ts';
 import { connectionSettings, resolveAddress } from './settings.ts';
+import { storageSettings } from './storage.ts';
 import { fillVariables, MissingVariableError } from './variables.ts';
 
 export { IN_MEMORY } from './settings.ts';
@@ -96,7 +97,7 @@ function configured(
   if (!config) return undefined;
   const place = `environments.${name}`;
   // A run that only writes here needs no mask key and no secrets.
-  const { mask, maskKey, secrets, passwordCommand: command, ...access } = config;
+  const { mask, maskKey, secrets, passwordCommand: command, s3, fileBuckets, fileHosts, ...access } = config;
   const filled = fillVariables(access, project, place);
   // The shell expands the variables in a command line itself, and so their values are never read as commands.
   const passwordCommand =
@@ -114,6 +115,7 @@ function configured(
     warnings: problems.map((problem) => toError(problem).message),
     protected: filled.protected ?? false,
     buckets: new Map(Object.entries(filled.buckets ?? {})),
+    ...storageSettings(config, project, place),
     triggers: filled.triggers,
     types: filled.types ?? undefined,
   };

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { parseSize } from '../support/size.ts';
 import { TIME_UNITS } from '../values/time-units.ts';
 
 const name = z.string().min(1);
@@ -97,6 +98,23 @@ const ruleWithOptions = z.strictObject({
 const oneRule = z.union([ruleWithOptions, namedRule], RULE_HELP);
 const maskRule = z.union([z.array(oneRule).min(1), oneRule], RULE_HELP);
 
+const SIZE_HELP = 'must be a number of bytes, or a size such as 500KB, 20MB or 1.5GiB';
+export const size = z.union([z.int().min(1), z.string().refine((text) => parseSize(text), SIZE_HELP)], SIZE_HELP);
+
+const s3 = z
+  .strictObject({
+    region: name.optional(),
+    endpoint: name.optional().describe('The URL of a compatible store, such as MinIO or R2.'),
+    pathStyle: z.boolean().optional().describe("Put a bucket's name in the path. It is the default with an endpoint."),
+    profile: name.optional().describe("A profile in Amazon's configuration files."),
+    accessKeyId: name.optional(),
+    secretAccessKey: name.optional(),
+  })
+  .refine(
+    (value) => !value.accessKeyId === !value.secretAccessKey,
+    'needs both accessKeyId and secretAccessKey, or neither',
+  );
+
 export const TRIGGER_MODES = ['off', 'run'] as const;
 export type TriggerMode = (typeof TRIGGER_MODES)[number];
 
@@ -131,6 +149,9 @@ const environment = z
       .describe("For --create from another dialect: from a source's type, or table.column, to a type here."),
     isTest: z.boolean().optional().describe("Marks a test database, for the SDK's requireTest."),
     buckets: z.record(name, name).optional().describe("From another environment's bucket to its counterpart here."),
+    fileBuckets: nameList.optional().describe('The only buckets that its rows may make a job read.'),
+    fileHosts: z.record(name, name).optional().describe("From a CDN's host to the bucket that it serves."),
+    s3: s3.nullish().describe('How S3 is reached. In a target, it also makes s3:// values count as files.'),
     mask: z.record(name, maskRule).nullish().describe('From table.column, or a JSON path after it, to a rule.'),
     secrets: secrets.nullish().describe('Values for the SDK and for templates.'),
     paths: paths.optional(),
@@ -163,6 +184,33 @@ const referenceTarget = z.union(
   'must be an entity name or a mapping',
 );
 
+const fileEntry = z
+  .strictObject({
+    at: name.optional().describe('A column or a JSON path.'),
+    path: name.optional().describe('A URI that is built from the row, such as gs://bucket/uploads/{id}/.'),
+    under: name.optional().describe('The values are bare keys under this bucket and prefix.'),
+    urls: z.boolean().optional().describe("The values hold the stores' URLs, also inside HTML or Markdown."),
+    folder: z.boolean().optional().describe('Copies everything under the name.'),
+    placeholder: z.boolean().optional().describe('Writes a small stand-in of the same type in place of each file.'),
+    when: z
+      .record(name, z.union([z.array(scalar).min(1), scalar], 'must be a value, or a list of values'))
+      .optional()
+      .describe('Only for the rows in which each of these columns has such a value.'),
+    layout: z.enum(['active-storage', 'wordpress']).optional().describe("How that framework lays out a key's files."),
+  })
+  .refine(({ at, path }) => !at !== !path, 'needs either at or path, and not both')
+  .refine(({ path, under, urls }) => !(path && (under || urls)), 'has a path, so under and urls do not apply')
+  .refine(
+    ({ layout, under, folder }) => !layout || (under && !folder),
+    'can have a layout only with under, and without folder',
+  )
+  .refine(
+    ({ when, path, under, urls }) => !when || path || (under && !urls),
+    'can have when only with path, or with under and without urls',
+  );
+const FILES_HELP = 'must be a column, a JSON path, or a mapping with at or path';
+const oneFile = z.union([fileEntry, name], FILES_HELP);
+
 const entity = z.strictObject({
   table: name.optional().describe("By default, the entity's name."),
   match: nameList.optional().describe('The natural key.'),
@@ -171,7 +219,10 @@ const entity = z.strictObject({
     .record(name, referenceTarget)
     .nullish()
     .describe('From a column or a JSON path to the entity that it points at.'),
-  files: nameList.optional().describe('Columns or JSON paths that hold gs:// URIs.'),
+  files: z
+    .union([z.array(oneFile).min(1), oneFile.transform((one) => [one])], FILES_HELP)
+    .optional()
+    .describe('Where its rows name files, for --copy-files.'),
   update: z
     .union([z.boolean(), z.null(), z.strictObject({ ignore: nameList.optional() })], 'must be true or a mapping')
     .optional(),
@@ -245,6 +296,8 @@ const preset = z.strictObject({
   update: z.boolean().optional(),
   copyFiles: z.boolean().optional(),
   strictFiles: z.boolean().optional(),
+  maxFileSize: size.optional(),
+  maxFileBytes: size.optional(),
   scan: z.boolean().optional(),
   verify: z.boolean().optional(),
 });
@@ -256,6 +309,7 @@ const comments = z.strictObject({
   targets: nameList.describe('What a comment may write to. The first is the default.'),
   maxLimit: z.int().min(1).default(100).describe('The most root rows that one comment may select.'),
   maxRows: z.int().min(1).optional().describe('The most rows that one comment may bring in all.'),
+  maxFileBytes: size.optional().describe('The most bytes of files that one comment may copy in all.'),
   /** Each holds fields of a transfer request, and is checked as one when it is used. */
   presets: z.record(name, z.record(name, z.unknown()).nullable()).nullish(),
   permission: z.enum(ROLES).default('write'),
@@ -300,6 +354,7 @@ export type SslConfig = z.output<typeof ssl>;
 export type SshConfig = z.output<typeof ssh>;
 export type ModelConfig = z.output<typeof model>;
 export type EntityConfig = z.output<typeof entity>;
+export type FileEntryConfig = z.output<typeof fileEntry>;
 export type FollowConfig = z.output<typeof follow>;
 export type RootConfig = z.output<typeof rootList>[number];
 export type Presets = Record<string, z.output<typeof preset>>;

@@ -20,10 +20,12 @@ export function withRecordFlags(command: Command, entityHelp: string): Command {
     .option('--clear-storage-meta', "short for --clear '*.storage_meta'")
     .option('--update', 'patch rows that differ, where the model allows it')
     .option('--batch-size <rows>', 'most rows in one transaction (default: 5000)', number)
-    .option('--copy-files', 'copy the GCS objects that the rows point to')
+    .option('--copy-files', 'copy the files that the rows point to')
     .option('--target-gcs-bucket <name>', 'copy every object into this bucket')
     .option('--strict-files', 'exit 3 if an object cannot be copied')
     .option('--file-concurrency <count>', 'objects copied at once (default: 64)', number)
+    .option('--max-file-size <size>', 'skip files that are larger, such as 20MB')
+    .option('--max-file-bytes <size>', 'refuse if the files to copy are larger than this in all')
     .option('--label <name>', 'record the run in the target, for data undo')
     .option('-v, --verbose', 'list every record and file');
   return withCopyingFlags(withExportFlags(command, 'write the records as files in this folder, with no target'));

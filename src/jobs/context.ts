@@ -11,7 +11,7 @@ export interface JobOptions {
   project: Project;
   /** The caller is not trusted with the machine: it may name only what the configuration holds. */
   remote?: boolean;
-  /** The caller holds the source's credentials anyway, so it may switch masks off. */
+  /** The caller is the CLI or the SDK, and so holds the credentials and the machine. It may switch masks off, and use local folders. */
   mayUnmask?: boolean;
   signal?: AbortSignal;
   onEvent?: (event: JobEvent) => void;

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { rootList, sampleShare, TRIGGER_MODES } from '../config/schema.ts';
+import { rootList, sampleShare, size, TRIGGER_MODES } from '../config/schema.ts';
 import { LONGEST_LABEL } from '../core/ledger/label.ts';
 import { parseShard } from '../core/shard.ts';
 import { parseAge } from '../support/age.ts';
@@ -92,7 +92,7 @@ const recordsJob = {
   clearStorageMeta: flag.describe('Clears every column named storage_meta.'),
   update: flag.describe('Patches rows that differ, where the model allows it.'),
   verbose: flag.describe('Lists every record and file in the result.'),
-  copyFiles: flag.describe('Copies the GCS objects that the rows point to.'),
+  copyFiles: flag.describe('Copies the files that the rows point to.'),
   targetGcsBucket: text.optional().describe('Copies every object into this bucket.'),
   strictFiles: flag.describe('Reports no success if an object cannot be copied.'),
   fileConcurrency: z.int().min(1).max(512).optional().describe('How many objects are copied at once. Default 64.'),
@@ -109,6 +109,10 @@ const recordsJob = {
     .optional()
     .describe('Explains by which path the row ENTITY:ID comes.'),
   reset,
+  maxFileSize: size
+    .optional()
+    .describe('Skips files that are larger, and reports them. Give bytes, or a size such as 20MB.'),
+  maxFileBytes: size.optional().describe('Refuses a job whose files to copy are larger than this in all.'),
 };
 
 const CONFLICT_STRATEGIES = ['fail', 'skip', 'update', 'replace'] as const satisfies ConflictStrategy[];
@@ -239,6 +243,8 @@ const REQUIRES = {
   idsColumn: 'idsFrom',
   targetGcsBucket: 'copyFiles',
   strictFiles: 'copyFiles',
+  maxFileSize: 'copyFiles',
+  maxFileBytes: 'copyFiles',
   compress: 'export',
   withSchema: 'export',
 } as const;

@@ -216,8 +216,27 @@ export interface FilesResult {
   toCopy: number;
   copied: number;
   failed: { uri: string; error: string }[];
+  /** The size of all that is to be copied. Absent in a result that an older release stored. */
+  bytes?: number;
+  /** Present if any file is left out, for its size or for want of a placeholder. These do not count in `toCopy`. */
+  skipped?: { uri: string; bytes: number; reason: string }[];
+  /** Present unless every file is a plain copy within Cloud Storage. */
+  routes?: FileRoute[];
   /** With `verbose`. */
   objects?: { action: 'copy' | 'skip'; uri: string; targetUri: string }[];
+}
+
+/** What is to be copied from one bucket. */
+export interface FileRoute {
+  /** A bucket's URI. A local folder has a `file://` one. */
+  from: string;
+  to: string;
+  files: number;
+  bytes: number;
+  /** How many of the files are placeholders. */
+  placeholders: number;
+  /** The real files pass through the machine that runs the job. */
+  streamed: boolean;
 }
 
 /** A result in which nothing is written yet, with what a report needs to lay it out. */

@@ -16,7 +16,7 @@ const keptCount = ({ kept }: UndoCounts) => sum(Object.values(kept), Number);
 
 export function undoPlanGrids({ label, target, tables, files }: UndoResult): Grid[] {
   const hasFiles = files.toDelete + files.alreadyGone + keptCount(files) > 0;
-  const parts = [...tables, ...(hasFiles ? [{ ...files, table: 'GCS blobs' }] : [])];
+  const parts = [...tables, ...(hasFiles ? [{ ...files, table: 'Files' }] : [])];
   if (parts.length === 0) return [];
   const plan: Grid = {
     title: `Undo plan: ${label} in ${target}`,
@@ -26,7 +26,7 @@ export function undoPlanGrids({ label, target, tables, files }: UndoResult): Gri
     ),
     numbersFrom: 1,
     notes: [
-      ...(files.kept.changed > 0 ? [`GCS blobs that have changed, and are kept: ${files.kept.changed}`] : []),
+      ...(files.kept.changed > 0 ? [`Files that have changed, and are kept: ${files.kept.changed}`] : []),
       'Undo never cascades, and does not revert --update.',
     ],
   };

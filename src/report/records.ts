@@ -2,6 +2,7 @@ import type { EntityResult, PlanGraph, RecordDetail, RecordsPlanView, RecordsRes
 import { hasWork } from '../jobs/result.ts';
 import { groupBy, sum } from '../support/collections.ts';
 import { counted, sample, seconds } from '../support/names.ts';
+import { fileNotes } from './files.ts';
 import type { Grid } from './grid.ts';
 import { listGrid } from './grid.ts';
 import type { Summary } from './summary.ts';
@@ -22,7 +23,6 @@ export function recordsPlanGrid(plan: RecordsPlanView): Grid {
     if (plan.minimal.includes(name) && selected === 0) return [label, '-', '-', toCreate];
     return [label, selected + dependencies, alreadyInTarget, toCreate];
   };
-  const { toCopy, alreadyInTarget } = result.files;
   const optional = OPTIONAL_COLUMNS.filter(([, field]) =>
     field === 'toUpdate' ? update : result.entities.some((entity) => entity[field] > 0),
   );
@@ -41,8 +41,7 @@ export function recordsPlanGrid(plan: RecordsPlanView): Grid {
       ...result.entities.flatMap((entity) =>
         matchNote(entity, job === 'transfer' || !plan.matchedNaturally.includes(entity.entity)),
       ),
-      ...(copyFiles ? [`GCS blobs to copy: ${toCopy}`] : []),
-      ...(alreadyInTarget > 0 ? [`GCS blobs already in target: ${alreadyInTarget}`] : []),
+      ...(copyFiles ? fileNotes(result.files) : []),
       ...(result.label ? [`Label: ${result.label}`] : []),
     ],
   };
@@ -155,6 +154,9 @@ function recordsOutcome(result: RecordsResult): string {
   const differing = sum(result.entities, (entity) => entity.differing);
   if (result.success && result.entities.every(({ selected, dependencies }) => selected + dependencies === 0))
     return 'Nothing to do: no row was selected.';
+  const skipped = result.files.skipped?.length ?? 0;
+  if (!hasWork(result) && result.success && skipped > 0)
+    return `Nothing to do, apart from ${counted(skipped, 'skipped file')}.`;
   if (!hasWork(result) && result.success)
     return differing > 0
       ? `Nothing to create, but the target has other values in ${counted(differing, 'row')}.`
@@ -166,6 +168,7 @@ function recordsOutcome(result: RecordsResult): string {
     ...(result.files.toCopy > 0
       ? [`copied ${counted(filesCopied, 'file')}${filesFailed > 0 ? ` (${filesFailed} failed)` : ''}`]
       : []),
+    ...(skipped > 0 ? [`skipped ${counted(skipped, 'file')}`] : []),
   ];
   const rest =
     result.success || result.verification?.equal === false

@@ -1,23 +1,48 @@
-import { addAbortSignal, pipeline, type Writable } from 'node:stream';
-import { createGunzip } from 'node:zlib';
+import { addAbortSignal, type Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import { type Bucket, CRC32C, type CreateReadStreamOptions, Storage } from '@google-cloud/storage';
-import pRetry from 'p-retry';
 import type { Project } from '../config/project.ts';
 import { messageOf, RefusedError } from '../support/errors.ts';
-import { isTransientStatus, statusOf } from '../support/http-status.ts';
+import { statusOf } from '../support/http-status.ts';
 import { httpTimeoutMs, withTimeout } from '../support/timeout.ts';
-import type { FileInfo, FilePage, FileStore, PendingFile, StorageFault, StoreTerms } from './file-store.ts';
-import { isStorageFault, StorageError } from './file-store.ts';
+import { decodedBytes, inspectBucket } from './bucket-streams.ts';
+import type {
+  BucketStore,
+  FileBody,
+  FileHeaders,
+  FileInfo,
+  FilePage,
+  JsonStore,
+  PendingFile,
+  StoreTerms,
+} from './file-store.ts';
+import { ignoreNotFound, isStorageFault, StorageError } from './file-store.ts';
+import { originIn, withOrigin } from './origin.ts';
+import type { Attempt, RetryOptions } from './requests.ts';
+import {
+  collect,
+  FIRST_RANGE_BYTES,
+  faultOfStatus,
+  inRanges,
+  PART_BYTES,
+  retrying,
+  uploadTimeoutMs,
+} from './requests.ts';
+import { safeMetadata, secretsIn } from './signatures.ts';
 import { withStallTimeout } from './stall-timeout.ts';
-import type { GcsObject } from './uri.ts';
-import { gcsUri, inFolder, parseGcsUri } from './uri.ts';
+import { parseUri } from './uri.ts';
 
-interface ObjectMetadata {
+interface GcsObject {
+  bucket: string;
+  name: string;
+}
+
+interface ObjectMetadata extends FileHeaders {
   name: string;
   generation: string;
   size: string;
   crc32c: string;
-  contentEncoding?: string;
+  metadata?: Record<string, string>;
 }
 
 interface RewriteResponse {
@@ -26,7 +51,13 @@ interface RewriteResponse {
   resource?: ObjectMetadata;
 }
 
-type Call = [bucket: string, method: 'GET' | 'POST' | 'DELETE', path: string, query: Record<string, string | number>];
+type Call = [
+  bucket: string,
+  method: 'GET' | 'POST' | 'DELETE',
+  path: string,
+  query: Record<string, string | number>,
+  body?: object,
+];
 
 interface Settings {
   timeoutMs: number;
@@ -35,21 +66,17 @@ interface Settings {
   signal: AbortSignal | undefined;
 }
 
-const OBJECT_FIELDS = 'name,generation,size,crc32c,contentEncoding';
-/** Enough for the header of a .dt file, which is often all that is read. */
-const FIRST_RANGE_BYTES = 128 * 1024;
-const RANGE_BYTES = 8 * 1024 * 1024;
-const RETRIES = { retries: 5, minTimeout: 200, maxTimeout: 8000, randomize: true };
+const LISTED_FIELDS = 'name,generation,size,crc32c,contentType,metadata';
+const OBJECT_FIELDS = `${LISTED_FIELDS},contentEncoding,contentDisposition,contentLanguage,cacheControl`;
 /** As a precondition, this generation means that the object must not exist. */
 const NO_GENERATION = '0';
-const FAULTS: Record<number, StorageFault> = { 403: 'denied', 404: 'not-found', 412: 'changed' };
 
 /** Google Cloud Storage. A checksum is an object's crc32c, and a version is its generation. */
-export class CloudStorage implements FileStore {
+export class CloudStorage implements BucketStore, JsonStore {
   readonly terms: StoreTerms = {
     service: 'Cloud Storage',
     credentials: 'Google Cloud credentials',
-    checksum: 'crc32c',
+    exactChecksum: 'crc32c',
     readPermission: 'storage.objects.get',
     createPermission: 'storage.objects.create',
     writerRole: 'roles/storage.objectUser',
@@ -88,62 +115,64 @@ export class CloudStorage implements FileStore {
     return new CloudStorage(storage, { timeoutMs, userProject, signal });
   }
 
-  async inspect(uri: string): Promise<'file' | string[] | undefined> {
-    const { bucket, name } = parseGcsUri(uri);
-    if (name && !name.endsWith('/') && (await this.stat(uri))) return 'file';
-    const prefix = name && inFolder(name, '');
-    const names: string[] = [];
-    let pageToken: string | undefined;
-    do {
-      const page = await this.#listObjects(bucket, prefix, pageToken, '/');
-      names.push(...(page.items ?? []).map((item) => item.name.slice(prefix.length)));
-      pageToken = page.nextPageToken;
-    } while (pageToken);
-    return names.length > 0 ? names : undefined;
+  inspect(uri: string): Promise<'file' | string[] | undefined> {
+    return inspectBucket(this, uri, async (prefix, pageToken) => {
+      const { items = [], nextPageToken } = await this.#listObjects(parseUri(uri).bucket, prefix, pageToken, '/');
+      return { names: items.map(({ name }) => name), nextPageToken };
+    });
   }
 
   async *read(uri: string): AsyncGenerator<Buffer> {
-    const object = parseGcsUri(uri);
-    const metadata = await this.#metadata(object);
-    if (!metadata) throw new StorageError('not-found', 'there is no such object');
-    const bytes = this.#download(object, metadata);
-    // `gcloud storage cp --gzip-local-all` stores a file compressed, under its own name.
-    yield* metadata.contentEncoding === 'gzip' ? pipeline(bytes, createGunzip(), () => undefined) : bytes;
+    yield* decodedBytes(await this.#body(uri, undefined, FIRST_RANGE_BYTES));
+  }
+
+  download(uri: string, version: string): Promise<FileBody> {
+    return this.#body(uri, version, PART_BYTES);
   }
 
   async write(uri: string, fill: (stream: Writable) => Promise<void>): Promise<PendingFile> {
-    const { bucket, name } = parseGcsUri(uri);
-    const file = this.#bucket(bucket).file(name);
-    // The client leaves its request open when the stream is destroyed, which would keep the process alive.
-    const closed = new AbortController();
-    const adapter = (options: object, send: (options: object) => unknown) =>
-      send({ ...options, signal: closed.signal });
-    file.interceptors.push({ request: (options) => ({ uri: '', ...options, adapter }) });
-    try {
-      const upload = file.createWriteStream({ contentType: 'application/octet-stream' });
-      await fill(withStallTimeout(upload, this.#settings.timeoutMs).on('close', () => closed.abort()));
-    } catch (error) {
-      throw uploadError(error) ?? error;
-    }
+    await this.#upload(uri, { contentType: 'application/octet-stream' }, fill);
     return { async publish() {}, async discard() {} };
   }
 
+  async create(uri: string, { size, headers, metadata, bytes }: FileBody, origin: string): Promise<string> {
+    const { root, bucket, name } = parseUri(uri);
+    const options = () => ({
+      metadata: { ...headers, metadata: withOrigin(safeMetadata(metadata, root), origin, size) },
+      preconditionOpts: { ifGenerationMatch: NO_GENERATION },
+    });
+    // A small file takes one request. A large one streams, with a timeout of its own, and starts again after a fault.
+    const content = size > PART_BYTES ? undefined : await collect(bytes());
+    const attempt = async () => {
+      if (!content) return this.#upload(uri, options(), (stream) => pipeline(bytes(), stream));
+      const file = this.#bucket(bucket).file(name);
+      await file.save(content, { ...options(), resumable: false, timeout: timeoutMs });
+      return String(file.metadata.generation);
+    };
+    const timeoutMs = uploadTimeoutMs(this.#settings.timeoutMs, size);
+    try {
+      return await this.#retrying(attempt, { timeoutMs });
+    } catch (error) {
+      throw (await this.#isTaken(uri, error)) ? new StorageError('exists', messageOf(error)) : error;
+    }
+  }
+
   async stat(uri: string): Promise<FileInfo | undefined> {
-    const metadata = await this.#metadata(parseGcsUri(uri));
+    const metadata = await this.#metadata(parseUri(uri));
     return metadata && fileInfo(metadata);
   }
 
   async list(prefix: string, pageToken?: string): Promise<FilePage> {
-    const { bucket, name } = parseGcsUri(prefix);
+    const { bucket, name } = parseUri(prefix);
     const { items = [], nextPageToken } = await this.#listObjects(bucket, name, pageToken);
     return {
-      files: new Map(items.map((item) => [gcsUri({ bucket, name: item.name }), fileInfo(item)])),
+      files: new Map(items.map((item) => [`gs://${bucket}/${item.name}`, fileInfo(item)])),
       nextPageToken,
     };
   }
 
   mayCreate(uri: string): Promise<boolean | undefined> {
-    const { bucket } = parseGcsUri(uri);
+    const { bucket } = parseUri(uri);
     const permissions = this.terms.createPermission;
     return this.#request<{ kind?: string; permissions?: string[] }>(bucket, 'GET', '/iam/testPermissions', {
       permissions,
@@ -153,49 +182,61 @@ export class CloudStorage implements FileStore {
     );
   }
 
-  async copy(fromUri: string, version: string, toUri: string): Promise<string | undefined> {
-    const [from, to] = [parseGcsUri(fromUri), parseGcsUri(toUri)];
+  async copy(fromUri: string, info: FileInfo, toUri: string): Promise<string | undefined> {
+    const { version, secrets } = info;
+    const [from, to] = [parseUri(fromUri), parseUri(toUri)];
     const path = `${objectPath(from)}/rewriteTo/b/${to.bucket}${objectPath(to)}`;
     const preconditions = { ifGenerationMatch: NO_GENERATION, sourceGeneration: version };
+    // A rewrite with an empty body keeps the source's metadata. With any other, it keeps none.
+    const source = secrets && (await this.download(fromUri, version));
+    const body = source ? { ...source.headers, metadata: safeMetadata(source.metadata, to.root) } : {};
+    let answer: RewriteResponse = {};
     try {
       // A large object takes several calls, each of which gives the token for the next.
-      for (let rewriteToken: string | undefined; ; ) {
+      while (!answer.done) {
+        const { rewriteToken } = answer;
         const query = { ...preconditions, ...(rewriteToken && { rewriteToken }) };
-        const answer = await this.#request<RewriteResponse>(from.bucket, 'POST', path, query);
-        if (answer.done) return answer.resource && fileInfo(answer.resource).version;
-        if (!answer.rewriteToken)
+        answer = await this.#request<RewriteResponse>(from.bucket, 'POST', path, query, body);
+        if (!answer.done && !answer.rewriteToken)
           throw new StorageError('transient', 'the service neither finished the copy nor said how to go on');
-        rewriteToken = answer.rewriteToken;
       }
     } catch (error) {
       throw (await this.#isTaken(toUri, error)) ? new StorageError('exists', messageOf(error)) : error;
     }
+    const copy = answer.resource;
+    // Firebase gives a file its token when a URL is first asked for, which may have happened since the plan.
+    const late = source ? undefined : secretsIn(copy?.metadata);
+    if (!copy || !late) return copy && String(copy.generation);
+    await this.delete(toUri, String(copy.generation)).catch((error: unknown) => {
+      throw new StorageError('other', `its copy has a token of the source, and cannot be deleted: ${messageOf(error)}`);
+    });
+    return this.copy(fromUri, { ...info, secrets: late }, toUri);
   }
 
   async delete(uri: string, version: string): Promise<void> {
-    const object = parseGcsUri(uri);
+    const object = parseUri(uri);
     await this.#request(object.bucket, 'DELETE', objectPath(object), { ifGenerationMatch: version }).catch(
       ignoreNotFound,
     );
   }
 
   readJson(uri: string): Promise<{ text: string; version: string } | undefined> {
-    const { bucket, name } = parseGcsUri(uri);
+    const { bucket, name } = parseUri(uri);
     const attempt = async (signal: AbortSignal, restart: () => void) => {
       const object = { bucket, name };
       const metadata = await this.#send<ObjectMetadata>(bucket, 'GET', objectPath(object), {
         fields: OBJECT_FIELDS,
-      }).catch((error: unknown) => (faultOf(error) === 'not-found' ? undefined : Promise.reject(error)));
+      }).catch((error: unknown) => (statusOf(error) === 404 ? undefined : Promise.reject(error)));
       if (!metadata) return undefined;
       const { version } = fileInfo(metadata);
       return { text: String(await this.#receive(object, version, {}, signal, restart)), version };
     };
     // "Not found" here means that the object was replaced between the two requests.
-    return this.#retrying(attempt, ['transient', 'not-found']);
+    return this.#retrying(attempt, { retried: ['transient', 'not-found'] });
   }
 
   async writeJson(uri: string, text: string, version: string | undefined): Promise<string> {
-    const { bucket, name } = parseGcsUri(uri);
+    const { bucket, name } = parseUri(uri);
     let attempts = 0;
     const attempt = async () => {
       attempts++;
@@ -246,28 +287,58 @@ export class CloudStorage implements FileStore {
     return this.#request(bucket, 'GET', '/o', {
       prefix,
       maxResults: 1000,
-      fields: `nextPageToken,items(${OBJECT_FIELDS})`,
+      fields: `nextPageToken,items(${LISTED_FIELDS})`,
       ...(pageToken && { pageToken }),
       ...(delimiter && { delimiter }),
     });
   }
 
-  /**
-   * Reads one generation with a request for each range of bytes. The client's read stream will not do: a reader that
-   * stops half way closes the connections of every other download.
-   */
-  async *#download(object: GcsObject, { generation, size, crc32c }: ObjectMetadata): AsyncGenerator<Buffer> {
+  /** Returns the new object's version. */
+  async #upload(uri: string, options: object, fill: (stream: Writable) => Promise<void>): Promise<string> {
+    const { bucket, name } = parseUri(uri);
+    const file = this.#bucket(bucket).file(name);
+    // The client leaves its request open when the stream is destroyed, which would keep the process alive.
+    const closed = new AbortController();
+    const adapter = (request: object, send: (request: object) => unknown) =>
+      send({ ...request, signal: closed.signal });
+    file.interceptors.push({ request: (request) => ({ uri: '', ...request, adapter }) });
+    try {
+      const upload = file.createWriteStream(options);
+      await fill(withStallTimeout(upload, this.#settings.timeoutMs).on('close', () => closed.abort()));
+    } catch (error) {
+      throw uploadError(error) ?? error;
+    }
+    return String(file.metadata.generation);
+  }
+
+  async #body(uri: string, version: string | undefined, firstBytes: number): Promise<FileBody> {
+    const object = parseUri(uri);
+    const found = await this.#metadata(object);
+    if (!found || String(found.generation) !== (version ?? String(found.generation)))
+      throw new StorageError('not-found', 'there is no such object');
+    const { contentType, contentEncoding, contentDisposition, contentLanguage, cacheControl, metadata = {} } = found;
+    return {
+      size: Number(found.size),
+      headers: { contentType, contentEncoding, contentDisposition, contentLanguage, cacheControl },
+      metadata,
+      bytes: () => this.#bytes(object, found, firstBytes),
+    };
+  }
+
+  /** The client's own read stream will not do: a reader that stops half way closes the connections of every other. */
+  async *#bytes(
+    object: GcsObject,
+    { generation, size, crc32c }: ObjectMetadata,
+    firstBytes: number,
+  ): AsyncGenerator<Buffer> {
     const checksum = new CRC32C();
-    for (let start = 0; start < Number(size); ) {
-      const end = Math.min(start + (start === 0 ? FIRST_RANGE_BYTES : RANGE_BYTES), Number(size)) - 1;
-      const range = { start, end, decompress: false };
-      const bytes = await this.#retrying((signal, restart) =>
-        this.#receive(object, generation, range, signal, restart),
+    const receive = (start: number, end: number) =>
+      this.#retrying((signal, restart) =>
+        this.#receive(object, generation, { start, end, decompress: false }, signal, restart),
       );
-      if (bytes.length === 0) throw new StorageError('other', 'the service sent less than the object holds');
+    for await (const bytes of inRanges(Number(size), firstBytes, receive)) {
       checksum.update(bytes);
-      start += bytes.length;
-      for (let at = 0; at < bytes.length; at += FIRST_RANGE_BYTES) yield bytes.subarray(at, at + FIRST_RANGE_BYTES);
+      yield bytes;
     }
     if (crc32c && !checksum.validate(crc32c))
       throw new StorageError('other', 'what arrived does not have the crc32c of the object');
@@ -282,38 +353,22 @@ export class CloudStorage implements FileStore {
   ): Promise<Buffer> {
     const file = this.#bucket(bucket).file(name, { generation });
     const stream = file.createReadStream({ ...range, userProject: this.#settings.userProject });
-    const chunks: Buffer[] = [];
-    for await (const chunk of addAbortSignal(signal, stream)) {
-      chunks.push(chunk);
-      onBytes();
-    }
-    return Buffer.concat(chunks);
+    return collect(addAbortSignal(signal, stream), onBytes);
   }
 
   #request<T>(...call: Call): Promise<T> {
     return this.#retrying(() => this.#send<T>(...call));
   }
 
-  #send<T>(...[bucket, method, uri, query]: Call): Promise<T> {
+  #send<T>(...[bucket, method, uri, query, json]: Call): Promise<T> {
     return new Promise<T>((resolve, reject) => {
-      // A rewrite with an empty body keeps the source's metadata.
-      const options = { method, uri, qs: { ...query }, ...(method === 'POST' && { json: {} }) };
+      const options = { method, uri, qs: { ...query }, ...(json && { json }) };
       this.#bucket(bucket).request(options, (error, body) => (error ? reject(error) : resolve(body)));
     });
   }
 
-  /** Every call but an upload goes through here, so this is where the client's errors become StorageErrors. */
-  async #retrying<T>(
-    attempt: (timeout: AbortSignal, restartTimeout: () => void) => Promise<T>,
-    retried: readonly StorageFault[] = ['transient'],
-  ): Promise<T> {
-    const { signal, timeoutMs } = this.#settings;
-    const send = () => withTimeout(timeoutMs, attempt);
-    try {
-      return await pRetry(send, { ...RETRIES, signal, shouldRetry: ({ error }) => retried.includes(faultOf(error)) });
-    } catch (error) {
-      throw error === signal?.reason ? error : storageError(error, messageOf(error));
-    }
+  #retrying<T>(attempt: Attempt<T>, options: Partial<RetryOptions> = {}): Promise<T> {
+    return retrying(attempt, (error) => storageError(error, messageOf(error)), { ...this.#settings, ...options });
   }
 }
 
@@ -322,14 +377,15 @@ function objectPath({ name }: GcsObject): string {
 }
 
 /** The service sends these numbers as strings, but an emulator may not. */
-function fileInfo({ size, crc32c, generation }: ObjectMetadata): FileInfo {
-  return { size: String(size), checksum: crc32c, version: String(generation) };
-}
-
-function faultOf(error: unknown): StorageFault {
-  if (error instanceof StorageError) return error.fault;
-  const status = statusOf(error);
-  return isTransientStatus(status) ? 'transient' : (FAULTS[Number(status)] ?? 'other');
+function fileInfo({ size, crc32c, generation, contentType, metadata }: ObjectMetadata): FileInfo {
+  return {
+    size: String(size),
+    checksum: crc32c,
+    version: String(generation),
+    contentType,
+    origin: originIn(metadata, String(size)),
+    secrets: secretsIn(metadata),
+  };
 }
 
 function storageError(error: unknown, message: string): StorageError {
@@ -340,11 +396,7 @@ function storageError(error: unknown, message: string): StorageError {
       'other',
       'it is a requester-pays bucket. Set ROWFERRY_GCS_BILLING_PROJECT to the id of the project that is to pay',
     );
-  return new StorageError(faultOf(error), message);
-}
-
-function ignoreNotFound(error: unknown): undefined {
-  if (!isStorageFault(error, 'not-found')) throw error;
+  return new StorageError(faultOfStatus(statusOf(error)), message);
 }
 
 /** Undefined if the error is not the client's. One from the middle of an upload can be known only by its message. */

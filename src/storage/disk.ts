@@ -41,7 +41,7 @@ export function diskStore(cwd: string): FileStreams {
 }
 
 /** A failed system call becomes a StorageError. Any other error stays as it is. */
-function rethrow(error: unknown): never {
+export function rethrow(error: unknown): never {
   if (!(error instanceof Error && 'syscall' in error)) throw error;
   throw new StorageError(FAULTS[(error as NodeJS.ErrnoException).code ?? ''] ?? 'other', error.message);
 }

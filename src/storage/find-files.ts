@@ -1,8 +1,8 @@
 import pMap from 'p-map';
-import { assertDefined, messageOf, RefusedError } from '../support/errors.ts';
+import { messageOf, RefusedError } from '../support/errors.ts';
 import type { FileInfo, FileStore } from './file-store.ts';
-import { isStorageFault } from './file-store.ts';
-import { parseGcsUri } from './uri.ts';
+import { isBucketStore, isStorageFault } from './file-store.ts';
+import { describeRoot } from './uri.ts';
 
 // A page of a listing takes about as long as this many single look-ups do side by side.
 const WORTH_ANOTHER_PAGE = 100;
@@ -21,9 +21,10 @@ export interface ConcurrencyOptions {
   signal: AbortSignal | undefined;
 }
 
-/** Looks up one or more files, all in the same bucket, with few requests. Undefined if there is no such bucket. */
+/** Looks up one or more files, all in `root`, with few requests. Undefined if there is no such bucket. */
 export async function findFiles(
   store: FileStore,
+  root: string,
   uris: readonly string[],
   options: ConcurrencyOptions,
 ): Promise<FoundFiles | undefined> {
@@ -36,8 +37,7 @@ export async function findFiles(
   } catch (error) {
     options.signal?.throwIfAborted();
     const { service, credentials, readPermission } = store.terms;
-    const { bucket } = parseGcsUri(assertDefined(uris[0]));
-    const cause = `Cannot read the bucket ${bucket}: ${messageOf(error).replace(/\.$/, '')}.`;
+    const cause = `Cannot read the ${describeRoot(root)}: ${messageOf(error).replace(/\.$/, '')}.`;
     if (isStorageFault(error, 'transient'))
       throw new Error(`${cause} Check that ${service} is reachable, and try again.`);
     if (!isStorageFault(error, 'denied')) throw new RefusedError(cause);
@@ -56,7 +56,7 @@ async function listThenStat(
   const prefix = commonFolder(uris);
   try {
     let pageToken: string | undefined;
-    for (let hits = WORTH_ANOTHER_PAGE; hits >= WORTH_ANOTHER_PAGE && unseen.size > 0; ) {
+    for (let hits = WORTH_ANOTHER_PAGE; isBucketStore(store) && hits >= WORTH_ANOTHER_PAGE && unseen.size > 0; ) {
       const page = await store.list(prefix, pageToken);
       const wanted = [...page.files].filter(([uri]) => unseen.delete(uri));
       for (const [uri, info] of wanted) files.found.set(uri, info);

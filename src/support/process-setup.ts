@@ -2,6 +2,8 @@
 export function setUpProcess(): void {
   // Dependencies of Google's client use deprecated calls, which is nothing that a user can act on.
   process.noDeprecation = true;
+  // On Node 20, Amazon's client warns about its own later versions. The one in the bundle stays as it is.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   // Once a flag has changed, Node must compile its own modules anew. So those that every run needs are loaded first.
   for (const name of ['node:tls', 'node:dns', 'node:fs/promises', 'node:readline']) process.getBuiltinModule(name);
   const { setFlagsFromString } = process.getBuiltinModule('node:v8');

@@ -1,4 +1,4 @@
-const SCHEME_AND_USER = String.raw`\b(?!gs:)([a-z][\w+]{1,40}:\/{1,3}[^\s:/]*):`;
+const SCHEME_AND_USER = String.raw`\b(?!gs:|s3:|file:)([a-z][\w+]{1,40}:\/{1,3}[^\s:/]*):`;
 /**
  * Matches a password that holds spaces. To leave the rest of a message alone, it stops at the next URL and skips
  * `host:port`.

@@ -31,11 +31,14 @@ export async function withTimeout<T>(
   const controller = new AbortController();
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => {
-      const error = new NoAnswerError(ms);
-      reject(error);
-      controller.abort(error);
-    }, ms);
+    timer = setTimeout(
+      () => {
+        const error = new NoAnswerError(ms);
+        reject(error);
+        controller.abort(error);
+      },
+      Math.min(ms, LONGEST_TIMER_MS),
+    );
   });
   try {
     return await Promise.race([late, work(controller.signal, () => timer?.refresh())]);

@@ -136,3 +136,12 @@ test("the file's own presets are filled in, and held to a comment's limits", () 
   expect(() => request('/seed wide')).toThrow('comments.maxLimit');
   expect(() => request('/seed deep')).toThrow('comments.maxRows');
 });
+
+test("a comment's files are bounded in all, and it can only lower that", () => {
+  const request = (body) => parseCommand(body, { ...CONFIG, maxFileBytes: '1MB' }, 7).requests[0];
+  expect(request('/seed')).toEqual(FIXED);
+  expect(request('/seed smoke --max-file-size 9KB')).toMatchObject({ maxFileBytes: '1MB', maxFileSize: '9KB' });
+  expect(request('/seed --copy-files --max-file-bytes 1000000').maxFileBytes).toBe('1000000');
+  expect(() => request('/seed --copy-files --max-file-bytes 1MiB')).toThrow('comments.maxFileBytes');
+  expect(() => request('/seed --copy-files --max-file-bytes 0')).toThrow('a size such as');
+});

@@ -84,7 +84,7 @@ test.each(Object.keys(SURFACES))('the transfer through the %s, and again with no
       row('segmentations', 'id', 45, 0, 0, 45, 'segmentations.video_id'),
       row('video_steps', 'id', 160, 0, 0, 160, 'video_steps.video_id'),
     ],
-    files: { referenced: 87, alreadyInTarget: 0, toCopy: 87, copied: 87, failed: [] },
+    files: { referenced: 87, alreadyInTarget: 0, toCopy: 87, copied: 87, failed: [], bytes: expect.any(Number) },
     warnings: [expect.stringContaining('not masked: workers.name, vendors.contact_email.')],
   });
 

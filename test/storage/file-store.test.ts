@@ -7,14 +7,15 @@ import { describe, expect, inject, onTestFinished, test, vi } from 'vitest';
 import { startStorageProxy } from '../../sandbox/storage-proxy.ts';
 import { isSameContent } from '../../src/storage/file-store.ts';
 import { findFiles } from '../../src/storage/find-files.ts';
-import { openBucketStore, openStore } from '../../src/storage/open.ts';
+import { openCloudStorage, openStore } from '../../src/storage/open.ts';
 import { uriInBucket } from '../../src/storage/uri.ts';
+import { s3Bucket } from '../support/s3.ts';
 import { scratchFolder, uniqueName } from '../support/world.ts';
 
 const fault = (kind) => ({ fault: kind });
 
 const storeAt = (url, variables, signal) =>
-  openBucketStore('gs', { project: { variables: { ROWFERRY_GCS_ENDPOINT: url, ...variables } }, signal });
+  openCloudStorage({ project: { variables: { ROWFERRY_GCS_ENDPOINT: url, ...variables } }, signal });
 
 async function bucket(signal) {
   const proxy = await startStorageProxy(inject('storage'));
@@ -31,6 +32,7 @@ async function disk() {
 describe.each([
   ['the disk', disk],
   ['Cloud Storage', bucket],
+  ['S3', s3Bucket],
 ])('%s', (_, open) => {
   test('gives back what was written, and tells files from folders', async () => {
     const { store, root } = await open();
@@ -66,9 +68,9 @@ describe('a bucket', () => {
     await expect(store.writeJson(a, '3', first)).rejects.toMatchObject(fault('changed'));
     expect(await store.readJson(a)).toEqual({ text: '2', version: second });
 
-    await expect(store.copy(a, first, b)).rejects.toMatchObject(fault('not-found'));
-    const copied = await store.copy(a, second, b);
-    await expect(store.copy(a, second, b)).rejects.toMatchObject(fault('exists'));
+    await expect(store.copy(a, { version: first }, b)).rejects.toMatchObject(fault('not-found'));
+    const copied = await store.copy(a, { version: second }, b);
+    await expect(store.copy(a, { version: second }, b)).rejects.toMatchObject(fault('exists'));
     const { files } = await store.list(`${root}/`);
     expect([files.get(b).version, isSameContent(files.get(a), files.get(b))]).toEqual([copied, true]);
 
@@ -106,7 +108,8 @@ const CALLS = {
   read: async (store, root) => expect(String(await buffer(store.read(`${root}/a`)))).toBe('"text"'),
   readJson: async (store, root) => expect(await store.readJson(`${root}/a`)).toMatchObject({ text: '"text"' }),
   writeJson: async (store, root) => expect(await store.writeJson(`${root}/b`, '1', undefined)).toMatch(/^\d+$/),
-  copy: async (store, root, version) => expect(await store.copy(`${root}/a`, version, `${root}/c`)).toMatch(/^\d+$/),
+  copy: async (store, root, version) =>
+    expect(await store.copy(`${root}/a`, { version }, `${root}/c`)).toMatch(/^\d+$/),
   delete: (store, root, version) => store.delete(`${root}/a`, version),
 };
 
@@ -193,7 +196,7 @@ test('a requester-pays bucket takes every request once a project is named, and s
   proxy.requesterPays.add(root.slice('gs://'.length));
   const calls = {
     write: (each) => each.write(`${root}/d`, (stream) => pipeline([Buffer.from('text')], stream)),
-    find: (each) => findFiles(each, [`${root}/a`], { concurrency: 1 }),
+    find: (each) => findFiles(each, root, [`${root}/a`], { concurrency: 1 }),
     ...CALLS,
   };
   for (const [name, call] of Object.entries(calls))
@@ -213,8 +216,8 @@ test('to an account that may only create, a 403 means that the name is taken onl
   const version = await store.writeJson(a, '1', undefined);
   await expect(store.writeJson(a, '1', undefined)).rejects.toMatchObject(fault('changed'));
   await expect(store.writeJson(a, '2', version)).rejects.toMatchObject(fault('denied'));
-  await store.copy(a, version, b);
-  await expect(store.copy(a, version, b)).rejects.toMatchObject(fault('exists'));
+  await store.copy(a, { version }, b);
+  await expect(store.copy(a, { version }, b)).rejects.toMatchObject(fault('exists'));
 
   // Its own first attempt is in the way here.
   const faults = ['drop-reply'];
@@ -223,5 +226,5 @@ test('to an account that may only create, a 403 means that the name is taken onl
 
   proxy.fault = ({ kind }) => (kind === 'stat' ? undefined : 403);
   await expect(store.writeJson(`${root}/d`, '1', undefined)).rejects.toMatchObject(fault('denied'));
-  await expect(store.copy(a, version, `${root}/d`)).rejects.toMatchObject(fault('denied'));
+  await expect(store.copy(a, { version }, `${root}/d`)).rejects.toMatchObject(fault('denied'));
 });

@@ -4,9 +4,10 @@ import { sameMembers } from '../../support/collections.ts';
 import { assertDefined, ConfigError } from '../../support/errors.ts';
 import { findByName, namesOf, resolveName } from '../../support/names.ts';
 import { type Field, fieldText, inheritedField, plainField, resolveField } from './field.ts';
+import { type FileEntries, resolveFiles } from './file-entries.ts';
 
 /** A table of the source, with what the model says about it. */
-export interface Entity {
+export interface Entity extends FileEntries {
   name: string;
   table: Table;
   /** Whether `transfer` takes its rows when they are children of selected rows. */
@@ -19,7 +20,6 @@ export interface Entity {
   /** The columns that may be copied. */
   columns: Column[];
   minimal: boolean;
-  files: Field[];
   update: { ignore: Column[] } | undefined;
   /** To its parents. */
   references: Reference[];
@@ -137,7 +137,7 @@ export function fittingModel(
     const references = Object.entries(config?.references ?? {}).filter(([from, to]) =>
       fits(() => declaredReferences(bare, entity, from, config?.references ?? {}), [to]),
     );
-    const files = config?.files?.filter((path) => fits(() => resolveField(entity.table, path, toError)));
+    const files = config?.files?.filter((entry) => fits(() => resolveFiles(entity.table, [entry], name, toError)));
     return [name, { table: config?.table, references: Object.fromEntries(references), files }];
   });
   return { entities: Object.fromEntries(entities) };
@@ -179,7 +179,7 @@ function newEntity(name: string, table: Table, config: EntityConfig, descends: b
     match,
     columns: table.columns.filter((column) => !chosen || [...chosen, ...key, ...(match ?? [])].includes(column)),
     minimal: chosen !== undefined,
-    files: (config.files ?? []).map((path) => resolveField(table, path, errorAt(`${name}.files`))),
+    ...resolveFiles(table, config.files, `model.entities.${name}.files`, errorAt(`${name}.files`)),
     update: updates ? { ignore: findColumns(table, ignore, errorAt(`${name}.update.ignore`)) } : undefined,
     references: [],
     referrers: [],

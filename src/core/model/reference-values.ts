@@ -1,5 +1,4 @@
 import type { Column } from '../../dialects/catalog.ts';
-import { isGcsUri } from '../../storage/uri.ts';
 import { assertDefined } from '../../support/errors.ts';
 import { arrayElements, elementEdit } from '../../values/array-text.ts';
 import { canonical } from '../../values/compare.ts';
@@ -16,6 +15,7 @@ import type { Cell, Row } from '../../values/types.ts';
 import type { Reference, ReferencePlace } from './entities.ts';
 import type { Field } from './field.ts';
 import { documentIn } from './field.ts';
+import type { FileField } from './file-entries.ts';
 
 // Finds the places in a row that name a parent or a file.
 
@@ -58,14 +58,12 @@ function branchReader({ fields, when }: ReferencePlace, layout: readonly Column[
   return (row) => (readKind(row).some(({ key }) => when.values.includes(key)) ? read(row) : []);
 }
 
-export function fileReader(field: Field, layout: readonly Column[]): ValueReader {
-  const read =
-    field.format === 'json'
-      ? jsonReader(field, layout, (json, whole) =>
-          findValues(json, whole, field.path).flatMap((span) => stringsUnder(json, span)),
-        )
-      : fieldReader(field, layout);
-  return (row) => read(row).filter(({ key }) => isGcsUri(key));
+/** The texts that may name files. A URI shows what it is, so it is looked for at any depth, and a bare key is not. */
+export function textReader(field: FileField, layout: readonly Column[]): ValueReader {
+  if (field.format !== 'json' || field.under !== undefined) return fieldReader(field, layout);
+  return jsonReader(field, layout, (json, whole) =>
+    findValues(json, whole, field.path).flatMap((span) => stringsUnder(json, span)),
+  );
 }
 
 /** The edit that puts `value` in a mention's place. */

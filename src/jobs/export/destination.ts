@@ -5,7 +5,7 @@ import { openStore } from '../../storage/open.ts';
 import { inFolder } from '../../storage/uri.ts';
 import { groupBy } from '../../support/collections.ts';
 import { RequestError } from '../../support/errors.ts';
-import type { JobOptions } from '../context.ts';
+import type { SourceContext } from '../context.ts';
 import { askedPassphrase, givenPassphrase, PASSPHRASE_VARIABLE } from '../passphrase.ts';
 import type { ExportRequest } from '../request.ts';
 
@@ -26,7 +26,7 @@ type DestinationRequest = Pick<ExportRequest, 'export' | 'compress' | 'passphras
 export async function destinationOf(
   request: DestinationRequest,
   isOneTable: boolean,
-  options: JobOptions,
+  options: SourceContext,
 ): Promise<Destination> {
   const { export: path, compress } = request;
   const named = containerOf(path.replace(/[/\\]+$/, ''));
@@ -38,11 +38,11 @@ export async function destinationOf(
   const passphrase = given ?? (named === 'dtzx' ? await askedPassphrase(path, true, options) : undefined);
   const container = passphrase ? 'dtzx' : compress ? 'dtz' : 'dt';
   const extension = `.${container}`;
-  const isFile = isOneTable && !/(^|[/\\])\.{0,2}$|^gs:\/\/[^/]*$/.test(path);
+  const isFile = isOneTable && !/(^|[/\\])\.{0,2}$|^(gs|s3):\/\/[^/]*$/.test(path);
   if (isFile && request.withSchema)
     throw new RequestError(`The schema is a file of its own, so the export needs a folder. Write ${path}/.`, 'export');
   return {
-    store: await openStore(path, options),
+    store: await openStore(path, options, options.source),
     directory: isFile ? undefined : path,
     container,
     passphrase,

@@ -28,7 +28,7 @@ export function runSliceJob(request: SliceRequest, context: SourceContext): Prom
     const catalog = await source.readCatalog();
     annotateCatalogs(context.project.config, catalog);
     const selected = await selectRecords(
-      { request, context, source, target: source, relocate: () => undefined, earlier: retryState.roots },
+      { request, context, source, target: source, earlier: retryState.roots },
       catalog,
       catalog,
     );

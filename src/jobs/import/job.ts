@@ -72,7 +72,7 @@ export async function runImportJob(request: ImportRequest, context: TargetContex
 
 async function openArchive(request: ImportRequest, context: TargetContext) {
   const { import: path } = request;
-  const store = await openStore(path, context);
+  const store = await openStore(path, context, context.target);
   const found = await store.inspect(path);
   if (!found) throw new RequestError(`Cannot import ${path}: there is no such file or folder.`, 'import');
   // Hidden files are skipped, because macOS puts a `._name.dt` of metadata beside each file that it copies.

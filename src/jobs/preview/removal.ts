@@ -1,10 +1,12 @@
 import type { Preview } from '../../config/previews.ts';
 import { fileOfEntry } from '../../core/ledger/file-item.ts';
 import { type Lock, PartlyDroppedError } from '../../dialects/previews.ts';
+import { describeRoot, schemeOf } from '../../storage/uri.ts';
+import { groupBy } from '../../support/collections.ts';
 import { counted } from '../../support/names.ts';
 import type { JobOptions } from '../context.ts';
 import type { DroppedPreview } from '../result.ts';
-import { FileUndo } from '../undo/files.ts';
+import { FileUndo, whyOutOfReach } from '../undo/files.ts';
 import type { Verdict } from '../undo/verdict.ts';
 import { ownedFiles } from './files.ts';
 import { refuseGuarded } from './guards.ts';
@@ -65,13 +67,19 @@ export class Removal {
     this.warnings = refuseGuarded(this.#options.project, this.#preview);
     await this.#host.refuseDependents(this.#preview, leaving);
     const { entries, neededBy } = await ownedFiles(this.#preview, this.#options, handOver);
-    const verdicts = entries.flatMap((entry): Verdict[] =>
-      neededBy.has(entry.subject) ? [] : [{ entry, fate: 'delete' }],
-    );
-    const undo = verdicts.length > 0 ? await FileUndo.decide(verdicts, this.#options) : undefined;
+    const { environment } = this.#preview;
+    const unneeded = entries.filter(({ subject }) => !neededBy.has(subject));
+    const verdicts = [...groupBy(unneeded, (entry) => fileOfEntry(entry).root)].flatMap(([root, own]): Verdict[] => {
+      // Files on somebody's laptop must not keep a preview alive.
+      const why = schemeOf(root) === 'file' && whyOutOfReach(root, environment, this.#options);
+      if (why)
+        this.warnings.push(`The ${describeRoot(root)} keeps ${counted(own.length, 'file')} of the preview: ${why}.`);
+      return why ? [] : own.map((entry) => ({ entry, fate: 'delete' }));
+    });
+    const undo = verdicts.length > 0 ? await FileUndo.decide(verdicts, environment, this.#options) : undefined;
     const count = (fate: Verdict['fate']) => verdicts.filter((verdict) => verdict.fate === fate).length;
     this.files.toDelete = count('delete');
-    this.files.kept = neededBy.size + count('changed');
+    this.files.kept = entries.length - verdicts.length + count('changed');
     return undo;
   }
 }

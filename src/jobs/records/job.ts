@@ -1,4 +1,5 @@
 import { targetSchemaPart } from '../../config/resolve.ts';
+import { Relocator } from '../../core/files/relocator.ts';
 import { triggersPart } from '../../core/load/triggers.ts';
 import { maskedPart } from '../../core/masking/review/review.ts';
 import { sum, unique } from '../../support/collections.ts';
@@ -12,8 +13,9 @@ import type { MaskedField, PlanView, RecordsPlanView, Verification } from '../re
 import { type EntityResult, hasWork, type RecordsResult } from '../result.ts';
 import { withVerification } from '../verification.ts';
 import type { RecordsPlan } from './check/check.ts';
-import { bucketMapper, type Relocate, relocator } from './files/buckets.ts';
 import { FileCopier } from './files/copier.ts';
+import { filesResult } from './files/result.ts';
+import { wantedFiles } from './files/wanted.ts';
 import { planRecords } from './plan.ts';
 import { entityResult, graphOf, mainBasis } from './summary.ts';
 import { verifyRecords } from './verify/rows.ts';
@@ -23,9 +25,9 @@ import { DEFAULT_BATCH_SIZE, type Written, writeRecords } from './write/write.ts
 
 export async function runRecordsJob(request: RecordsRequest, context: JobContext): Promise<RecordsResult> {
   const lifecycle = new Lifecycle(context);
-  const mapBucket = bucketMapper(context.source, context.target, request.targetGcsBucket);
-  const files = request.copyFiles ? await FileCopier.open(request, context, mapBucket) : undefined;
-  return new RecordsJob(request, context, lifecycle, relocator(mapBucket), files).run();
+  const relocator = new Relocator(context.project, context.source, context.target, request.targetGcsBucket);
+  const files = request.copyFiles ? new FileCopier(request, context, relocator.buckets) : undefined;
+  return new RecordsJob(request, context, lifecycle, relocator, files).run();
 }
 
 /**
@@ -36,7 +38,7 @@ class RecordsJob {
   readonly #request: RecordsRequest;
   readonly #context: JobContext;
   readonly #lifecycle: Lifecycle;
-  readonly #relocate: Relocate;
+  readonly #relocator: Relocator;
   readonly #files: FileCopier | undefined;
 
   // What the latest plan said, and what became of it. The plan itself is large, so it is not kept.
@@ -52,13 +54,13 @@ class RecordsJob {
     request: RecordsRequest,
     context: JobContext,
     lifecycle: Lifecycle,
-    relocate: Relocate,
+    relocator: Relocator,
     files: FileCopier | undefined,
   ) {
     this.#request = request;
     this.#context = context;
     this.#lifecycle = lifecycle;
-    this.#relocate = relocate;
+    this.#relocator = relocator;
     this.#files = files;
   }
 
@@ -82,6 +84,8 @@ class RecordsJob {
       if (label && this.#files) await this.#claimFiles(label, this.#files);
       await this.#files?.copy();
       if (!previewed || label || rowsToWrite(this.#entities) > 0) await this.#write(announce, previewed);
+      // Those that have waited for their rows.
+      await this.#files?.copy();
       return await this.#finished(undefined);
     } catch (error) {
       const written =
@@ -97,7 +101,7 @@ class RecordsJob {
     const plan = await withDatabases([source, target], signal, ([from, to]) =>
       from.reading(() => to.reading(() => planRecords({ ...this.#planInput(), source: from, target: to }))),
     );
-    await this.#files?.plan(plan.state.uris);
+    await this.#files?.plan(wantedFiles(plan));
     this.#note(plan, undefined);
     return this.#viewOf(plan);
   }
@@ -130,10 +134,10 @@ class RecordsJob {
         }
         const { label, batchSize = DEFAULT_BATCH_SIZE, verify } = this.#request;
         const { catalog } = plan.state.target;
-        await this.#files?.plan(plan.state.uris);
+        await this.#files?.plan(wantedFiles(plan));
         const recorder = label ? await LabelRecorder.open(to, catalog, label) : undefined;
-        await this.#files?.copy();
         await recorder?.claimFiles(this.#files?.objects() ?? []);
+        await this.#files?.copy();
         await forgetStaleClaims(to, catalog, plan.sets);
         await recorder?.claimRows(plan.sets, this.#context.source.label);
 
@@ -141,6 +145,7 @@ class RecordsJob {
         const written = await writeRecords(plan, this.#context, { lock, batchSize, recorder });
         this.#note(plan, written);
         if (written.fatal) throw written.fatal;
+        if (this.#files?.release(this.#entities)) await recorder?.claimFiles(this.#files.objects());
         if (verify) this.#verification = await verifyRecords(plan, written);
       });
     });
@@ -150,7 +155,7 @@ class RecordsJob {
     return {
       request: this.#request,
       context: this.#context,
-      relocate: this.#relocate,
+      relocator: this.#relocator,
       earlier: this.#context.retryState.roots,
     };
   }
@@ -194,7 +199,7 @@ class RecordsJob {
       target: this.#context.target.label,
       durationMs: this.#lifecycle.durationMs,
       entities: this.#entities,
-      files: this.#files?.result() ?? { referenced: 0, alreadyInTarget: 0, toCopy: 0, copied: 0, failed: [] },
+      files: this.#files?.result() ?? filesResult([]),
       ...maskedPart(this.#masked),
       ...this.#triggers,
       ...(this.#request.label && { label: this.#request.label }),

@@ -86,7 +86,7 @@ function combinedRecords(earlier: RecordsResult, later: RecordsResult): Pick<Rec
       updated: now.updated + updated,
     };
   });
-  const [{ copied }, { files }] = [earlier.files, later];
+  const [{ copied, bytes, routes }, { files }] = [earlier.files, later];
   return {
     entities,
     files: {
@@ -94,6 +94,8 @@ function combinedRecords(earlier: RecordsResult, later: RecordsResult): Pick<Rec
       alreadyInTarget: Math.max(0, files.alreadyInTarget - copied),
       toCopy: files.toCopy + copied,
       copied: files.copied + copied,
+      // The earlier plan counted all of them.
+      ...(copied > 0 && { bytes, ...(routes && { routes }) }),
     },
   };
 }

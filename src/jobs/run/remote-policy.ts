@@ -1,6 +1,6 @@
 import type { Project } from '../../config/project.ts';
 import { environmentConfig, resolveEnvironment } from '../../config/resolve.ts';
-import { isGcsUri, parseGcsUri } from '../../storage/uri.ts';
+import { isBucketUri, isFolderSetting, parseUri, rootOf } from '../../storage/uri.ts';
 import { unique } from '../../support/collections.ts';
 import { ForbiddenError } from '../../support/errors.ts';
 import type { JobRequest } from '../request.ts';
@@ -42,10 +42,11 @@ function checkArchivePath(path: string, field: string, project: Project): void {
   const buckets = [
     ...archiveBuckets,
     ...Object.values(environments ?? {}).flatMap((environment) => Object.values(environment.buckets ?? {})),
-  ];
-  if (isGcsUri(path) && buckets.includes(parseGcsUri(path).bucket)) return;
+  ].filter((setting) => !isFolderSetting(setting));
+  if (isBucketUri(path) && buckets.some((setting) => rootOf(setting, 'gs', project.root) === parseUri(path).root))
+    return;
   throw new ForbiddenError(
-    `"${field}" must be a gs:// URI in a configured bucket (${unique(buckets).join(', ') || 'see archiveBuckets'}).`,
+    `"${field}" must be a gs:// or s3:// URI in a configured bucket (${unique(buckets).join(', ') || 'see archiveBuckets'}).`,
     field,
   );
 }

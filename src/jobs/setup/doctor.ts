@@ -7,46 +7,25 @@ import { hiddenTriggerWarnings } from '../../core/load/triggers.ts';
 import { selectReadableTables } from '../../core/mapping/select-tables.ts';
 import { Masks } from '../../core/masking/masks.ts';
 import { reviewMasks } from '../../core/masking/review/review.ts';
-import { sampleRows } from '../../core/masking/review/sample.ts';
 import { buildEntities } from '../../core/model/entities.ts';
-import { fileReader } from '../../core/model/reference-values.ts';
 import { Steering } from '../../core/model/steering.ts';
 import type { Catalog, Table } from '../../dialects/catalog.ts';
 import type { Database } from '../../dialects/database.ts';
 import { tooOldForRecords } from '../../dialects/version.ts';
-import { findFiles } from '../../storage/find-files.ts';
-import { openBucketStore } from '../../storage/open.ts';
-import { isBucketName, parseGcsUri, uriInBucket } from '../../storage/uri.ts';
-import { unique } from '../../support/collections.ts';
-import { ConfigError, messageOf, RefusedError } from '../../support/errors.ts';
+import { ConfigError, RefusedError } from '../../support/errors.ts';
 import { counted, namesOf, sample } from '../../support/names.ts';
 import { redact } from '../../support/redact.ts';
 import { withDatabases } from '../connections.ts';
 import { checkPreviews } from '../preview/doctor.ts';
 import { NO_PULL_REQUEST } from '../preview/host.ts';
-import { bucketMapper } from '../records/files/buckets.ts';
 import { emptyTargetMessage, missingTargetMessage, unfinishedMessage } from '../target.ts';
-
-export interface Check {
-  environment: string;
-  check: 'connection' | 'reading' | 'writing' | 'model' | 'masks' | 'bucket';
-  status: 'ok' | 'warning' | 'failed';
-  /** For a fault, it says how to fix it. */
-  message: string;
-}
-
-type Finding = Omit<Check, 'environment'>;
-
-const failed = (check: Check['check'], error: unknown): Finding => ({
-  check,
-  status: 'failed',
-  message: redact(messageOf(error)),
-});
+import { type Check, type Finding, failed } from './check.ts';
+import { checkBuckets, type NamedBucket, sampleBuckets } from './doctor-buckets.ts';
 
 /** Only reads. An environment is checked as a target unless it is protected, and as a source if `isSource` says so. */
 export async function checkEnvironments(project: Project, names: readonly string[]): Promise<Check[]> {
   const checks: Check[] = [];
-  const environments = new Map<Environment, string[]>();
+  const environments = new Map<Environment, NamedBucket[]>();
   for (const name of names) {
     const findings: Finding[] = [];
     let target: Environment | undefined;
@@ -76,7 +55,7 @@ export async function checkEnvironments(project: Project, names: readonly string
     }
     checks.push(...findings.map((finding) => ({ environment: redact(name), ...finding })));
   }
-  return [...checks, ...(await checkBuckets(project, environments))];
+  return [...checks, ...(await checkBuckets(project, environments, (each) => isSource(project, each)))];
 }
 
 function isSource(project: Project, environment: Environment): boolean {
@@ -93,7 +72,7 @@ async function checkDatabase(
   environment: Environment,
   database: Database,
   findings: Finding[],
-): Promise<string[]> {
+): Promise<NamedBucket[]> {
   const catalog = await database.readCatalog();
   const { tables } = selectReadableTables(catalog, {}, environment.connection.schema !== undefined);
   const server = [environment.connection.dialect, catalog.version ?? []].flat().join(' ');
@@ -152,13 +131,7 @@ async function checkDatabase(
     });
   });
 
-  const uris: string[] = [];
-  for (const { table, files } of (entities ?? []).filter((entity) => entity.files.length > 0)) {
-    const columns = unique(files.map(({ column }) => column)).filter(({ canRead }) => canRead);
-    const rows = await sampleRows(database, { table, columns });
-    uris.push(...files.flatMap((field) => rows.flatMap(fileReader(field, columns)).map(({ key }) => key)));
-  }
-  return unique(uris.map((uri) => parseGcsUri(uri).bucket)).filter(isBucketName);
+  return (await attempt('model', () => sampleBuckets(project, environment, database, entities ?? []))) ?? [];
 }
 
 function* privilegeFindings(catalog: Catalog, tables: readonly Table[], isProtected: boolean): Generator<Finding> {
@@ -219,48 +192,4 @@ function* privilegeFindings(catalog: Catalog, tables: readonly Table[], isProtec
         `${catalog.role} lacks CREATE on ${catalog.defaultSchema}, which --label needs. Grant it.`,
     ),
   ]);
-}
-
-/** A source's buckets must be readable, and their counterparts in each target writable. */
-async function checkBuckets(
-  project: Project,
-  environments: ReadonlyMap<Environment, readonly string[]>,
-): Promise<Check[]> {
-  const checks: Check[] = [];
-  const wanted: { environment: string; bucket: string; writes: boolean }[] = [];
-  for (const [environment, own] of environments) {
-    const { label } = environment;
-    wanted.push(...own.map((bucket) => ({ environment: label, bucket, writes: false })));
-    if (isSource(project, environment)) continue;
-    const mapped = [...environments].flatMap(([source, buckets]) =>
-      buckets.flatMap((bucket) => {
-        const counterpart = bucketMapper(source, environment, undefined)(bucket);
-        const message = `No bucket here can be derived from ${bucket}. Map it in environments.${label}.buckets.`;
-        if (!counterpart) checks.push({ environment: label, check: 'bucket', status: 'failed', message });
-        return counterpart && counterpart !== bucket ? counterpart : [];
-      }),
-    );
-    const listed = [...environment.buckets].flatMap(([from, to]) => (from === to ? [] : to));
-    wanted.push(...unique([...mapped, ...listed]).map((bucket) => ({ environment: label, bucket, writes: true })));
-  }
-  wanted.push(
-    ...(project.config.archiveBuckets ?? []).map((bucket) => ({ environment: 'archiveBuckets', bucket, writes: true })),
-  );
-  if (wanted.length === 0) return checks;
-
-  const opening = openBucketStore('gs', { project });
-  for (const { environment, bucket, writes } of wanted) {
-    const check = async (): Promise<Finding> => {
-      const store = await opening;
-      const { credentials, createPermission, writerRole } = store.terms;
-      const probe = uriInBucket(bucket, 'rowferry-doctor/probe');
-      if (!(await findFiles(store, [probe], { concurrency: 1, signal: undefined })))
-        throw new Error(`The bucket ${bucket} does not exist. Create it, or map another in "buckets".`);
-      if (writes && (await store.mayCreate(probe)) === false)
-        throw new Error(`The ${credentials} lack ${createPermission} on ${bucket}. Grant ${writerRole} there.`);
-      return { check: 'bucket', status: 'ok', message: bucket };
-    };
-    checks.push({ environment, ...(await check().catch((error: unknown) => failed('bucket', error))) });
-  }
-  return checks;
 }

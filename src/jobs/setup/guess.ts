@@ -5,6 +5,7 @@ import { lookUp } from '../../core/look-up.ts';
 import type { Field } from '../../core/model/field.ts';
 import type { Column, Table } from '../../dialects/catalog.ts';
 import type { RowSource } from '../../dialects/database.ts';
+import type { FileLocation } from '../../storage/uri.ts';
 import { groupBy, unique } from '../../support/collections.ts';
 import { counted, namesOf } from '../../support/names.ts';
 
@@ -14,6 +15,8 @@ export type Place = Pick<Field, 'column' | 'path'>;
 export interface SampledField extends Place {
   table: Table;
   values: string[];
+  /** The stored files whose URLs stand in any of the sampled values, however long. */
+  urls: FileLocation[];
 }
 
 /** A reference for the model. */

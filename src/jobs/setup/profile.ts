@@ -2,16 +2,16 @@ import { documentTexts } from '../../core/masking/review/cell-texts.ts';
 import { type SampledSource, sampleRows } from '../../core/masking/review/sample.ts';
 import { fieldName } from '../../core/model/field.ts';
 import type { Column, Table } from '../../dialects/catalog.ts';
-import { isGcsUri } from '../../storage/uri.ts';
 import { groupBy } from '../../support/collections.ts';
 import { assertDefined } from '../../support/errors.ts';
 import { arrayElements } from '../../values/array-text.ts';
 import type { JsonPath } from '../../values/json-text.ts';
 import { EVERY, isDocument } from '../../values/json-text.ts';
 import { type Declaration, declaredReferences } from './declared.ts';
-import type { FoundReference, Place, SampledField } from './guess.ts';
+import type { FoundReference, SampledField } from './guess.ts';
 import { findNamedReferences } from './named-references.ts';
 import { findPolymorphic, pairsOf } from './polymorphic.ts';
+import { storedFilesIn } from './suggest-files.ts';
 
 /** What a sample of a table's rows suggests for the model. */
 export interface TableProfile {
@@ -19,7 +19,7 @@ export interface TableProfile {
   /** The first is the likeliest natural key. */
   naturalKeys: Column[][];
   references: FoundReference[];
-  files: Place[];
+  fields: SampledField[];
 }
 
 const MOST_VALUES = 100;
@@ -55,7 +55,7 @@ export async function profileTables(
     table,
     naturalKeys: naturalKeysOf(table),
     references: referencesOf.get(table) ?? [],
-    files: commonFields((fieldsOf.get(table) ?? []).filter(({ values }) => values.some(isGcsUri))),
+    fields: fieldsOf.get(table) ?? [],
   }));
 }
 
@@ -67,15 +67,17 @@ async function sampleFields(source: SampledSource, table: Table): Promise<Sample
   const fields = new Map<string, SampledField>();
   const addValue = (column: Column, path: JsonPath, value: string) => {
     const name = fieldName(table, { column, path });
-    const { values } =
-      fields.get(name) ?? assertDefined(fields.set(name, { table, column, path, values: [] }).get(name));
+    const { values, urls } =
+      fields.get(name) ?? assertDefined(fields.set(name, { table, column, path, values: [], urls: [] }).get(name));
     if (values.length < MOST_VALUES && value.length < 2000 && !values.includes(value)) values.push(value);
+    if (urls.length < MOST_VALUES) urls.push(...storedFilesIn(value));
   };
   // A key that may itself be data, such as an email address, becomes a wildcard.
   const asStep = (key: string) => (/^[a-z_][\w-]{0,30}$/i.test(key) ? key : EVERY);
   for (const [at, column] of columns.entries()) {
     // A column with no value yet may still be a reference.
-    if (sample.every((row) => row[at] === null)) fields.set(column.name, { table, column, path: [], values: [] });
+    if (sample.every((row) => row[at] === null))
+      fields.set(column.name, { table, column, path: [], values: [], urls: [] });
     for (const cell of sample.flatMap((row) => row[at] ?? [])) {
       if (column.type.kind === 'array') for (const { value } of arrayElements(cell)) addValue(column, [], value ?? '');
       else if (!isDocument(cell)) addValue(column, [], cell);
@@ -85,15 +87,6 @@ async function sampleFields(source: SampledSource, table: Table): Promise<Sample
     }
   }
   return [...fields.values()];
-}
-
-/** For each column, the longest JSON path under which all its URIs lie. */
-function commonFields(fields: readonly SampledField[]): Place[] {
-  return [...groupBy(fields, ({ column }) => column)].map(([column, all]) => {
-    const path = all[0]?.path ?? [];
-    const differs = path.findIndex((step, at) => all.some((other) => other.path[at] !== step));
-    return { column, path: differs === -1 ? path : path.slice(0, differs) };
-  });
 }
 
 /** Each environment generates its own surrogate ids, so a unique key identifies the record better. */

@@ -8,6 +8,7 @@ import { sum } from '../../support/collections.ts';
 import { RefusedError } from '../../support/errors.ts';
 import { withDatabases } from '../connections.ts';
 import type { TableProfile } from './profile.ts';
+import { UNKNOWN_PREFIX } from './suggest-files.ts';
 import { referenceKey, suggestModel } from './suggest-model.ts';
 import { type ModelTrial, tryModel } from './try-model.ts';
 
@@ -45,6 +46,8 @@ const NOTES: Record<string, string> = {
   'environments.prod.maskKey': 'Make one with: openssl rand -hex 32',
   'environments.prod.mask': 'These look personal. Change a rule to keep for a value that may leave as it is.',
   'environments.prod.maskStrict': 'Set to true to stop a run when a new column looks personal.',
+  'environments.prod.fileBuckets': 'No other bucket is read, whatever a row says. Remove any that is not yours.',
+  'environments.dev.s3': 'Lets files in S3 be copied. It may give a region and an endpoint.',
   'environments.dev.triggers': 'Copied rows already hold what the triggers did to them in prod.',
   'model.root': 'Where data transfer starts.',
   'model.follow':
@@ -54,13 +57,14 @@ const NOTES: Record<string, string> = {
   'model.entities': 'Only these are taken as children. Remove a table to leave its rows behind.',
   'model.entities.*.match': 'From a unique index: the same record may have another id in dev.',
   'model.entities.*.references': 'Ids that were found here, with no foreign key.',
-  'model.entities.*.files': 'These hold gs:// URIs, for --copy-files.',
+  'model.entities.*.files': 'For --copy-files. With placeholder: true, an entry brings stand-ins for the real files.',
   'model.entities.*.update': 'Lets --update patch rows that dev has.',
   comments: 'For /seed on a pull request.',
 };
 
 const MOST_ON_A_LINE = 5;
 
+const PREFIX_NOTE = 'Bare keys. Set FILES_URL to where the application keeps them, such as gs://acme-prod/media/.';
 const PASSWORD_NOTE = 'Set DEV_PASSWORD, and every copied user can log in with it. Without it, nobody can.';
 
 export async function suggestConfig(
@@ -69,17 +73,21 @@ export async function suggestConfig(
   options: SuggestOptions,
 ): Promise<SuggestedConfig> {
   const { schema } = source.connection;
-  const { profiles, model, masks, trial, unreached } = await withDatabases([source], undefined, ([database]) =>
-    database.reading(async () => {
-      const catalog = await database.readCatalog();
-      const { tables } = selectReadableTables(catalog, {}, schema !== undefined);
-      if (tables.length === 0) throw new RefusedError(`${source.label} has no tables, so there is nothing to suggest.`);
-      const found = await suggestModel(project, database, catalog, tables, options.folder);
-      return {
-        ...found,
-        trial: await tryModel({ ...project, config: { model: found.model } }, source, database, catalog),
-      };
-    }),
+  const { profiles, model, masks, fileBuckets, trial, unreached } = await withDatabases(
+    [source],
+    undefined,
+    ([database]) =>
+      database.reading(async () => {
+        const catalog = await database.readCatalog();
+        const { tables } = selectReadableTables(catalog, {}, schema !== undefined);
+        if (tables.length === 0)
+          throw new RefusedError(`${source.label} has no tables, so there is nothing to suggest.`);
+        const found = await suggestModel(project, database, catalog, tables, options.folder);
+        return {
+          ...found,
+          trial: await tryModel({ ...project, config: { model: found.model } }, source, database, catalog),
+        };
+      }),
   );
   const { mask, unmasked } = masks;
   const hasMasks = Object.keys(mask).length > 0;
@@ -90,8 +98,13 @@ export async function suggestConfig(
         schema,
         protected: true,
         ...(hasMasks && { maskKey: '${MASK_KEY}', maskStrict: false, mask }),
+        ...(fileBuckets.length > 0 && { fileBuckets }),
       },
-      dev: { url: options.targetUrl, ...((await canDisableTriggers(options.target)) && { triggers: 'off' }) },
+      dev: {
+        url: options.targetUrl,
+        ...((await canDisableTriggers(options.target)) && { triggers: 'off' }),
+        ...(fileBuckets.some((root) => root.startsWith('s3:')) && { s3: {} }),
+      },
     },
     model,
     ...(options.withComments && { comments: { source: 'prod', targets: ['dev'], maxLimit: 100, undoOnClose: true } }),
@@ -101,7 +114,7 @@ export async function suggestConfig(
     tables: all.length,
     naturalKeys: all.filter((entity) => entity?.match).length,
     references: sum(profiles, ({ references }) => references.length),
-    files: sum(profiles, ({ files }) => files.length),
+    files: sum(all, (entity) => entity?.files?.length ?? 0),
     masks: Object.keys(mask).length,
   };
   return { text: toCommentedYaml(config, profiles), counts, unmasked, trial, unreached };
@@ -151,10 +164,15 @@ function toCommentedYaml(config: object, profiles: readonly TableProfile[]): str
   visit(document, {
     Seq: (_, list) =>
       void Object.assign(list, { flow: list.items.length <= MOST_ON_A_LINE && !list.items.some(isMap) }),
-    // A rule with options stands on one line.
+    // A rule or a file entry with options stands on one line.
     Map: (_, map, path) => {
       const inMask = path.filter((node) => isPair(node) && String(node.key) === 'mask').length > 0;
       map.flow ||= inMask && (map.has('rule') || map.has('value'));
+      map.flow ||= map.items.length === 0 || (typeof map.get('at') === 'string' && !map.has('when'));
+      const under = map.get('under', true);
+      if (under?.value !== UNKNOWN_PREFIX || written.has(PREFIX_NOTE)) return;
+      written.add(PREFIX_NOTE);
+      map.commentBefore = ` ${PREFIX_NOTE}`;
     },
   });
   return document.toString({ nullStr: '', lineWidth: 0, flowCollectionPadding: false });

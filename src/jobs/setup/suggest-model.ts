@@ -11,6 +11,7 @@ import type { FoundReference } from './guess.ts';
 import { readPrismaRelations } from './prisma.ts';
 import { profileTables, type TableProfile } from './profile.ts';
 import { SchemaGraph } from './schema-graph.ts';
+import { type SuggestedFiles, suggestFiles } from './suggest-files.ts';
 import { suggestMasks } from './suggest-masks.ts';
 import { SMALL_TABLE_ROWS, suggestSteering } from './suggest-steering.ts';
 import { findWordPress } from './wordpress.ts';
@@ -28,17 +29,25 @@ export async function suggestModel(
   const profiles = await profileTables(database, tables, declarations);
   const graph = new SchemaGraph(profiles);
   const root = wordPress.root ?? graph.likeliestRoot();
-  const entitiesWith = (mayIdentify: MayIdentify) =>
+  const entitiesWith = (mayIdentify: MayIdentify, files?: SuggestedFiles) =>
     Object.fromEntries(
-      profiles.map((found) => [found.table.name, entityConfig(found, found.table === root, mayIdentify)]),
+      profiles.map((found) => [
+        found.table.name,
+        entityConfig(found, found.table === root, mayIdentify, files?.entries.get(found.table)),
+      ]),
     );
 
   const config = { model: { entities: entitiesWith(() => false) } };
   const masks = await suggestMasks({ ...project, config }, database, catalog, tables);
+  const files = suggestFiles(
+    profiles.flatMap(({ fields }) => fields),
+    wordPress.postMeta,
+    (name) => masks.mask[name] === 'url',
+  );
   const entities = entitiesWith((table, column) => {
     const rule = masks.mask[fieldName(table, { column, path: [] })];
     return !masks.secrets.has(column) && (!rule || stepsOf(rule).every(keepsValuesApart));
-  });
+  }, files);
 
   const personal = [...Object.keys(masks.mask), ...masks.unmasked];
   const readable = tables.filter(({ columns }) => columns.every(({ canRead }) => canRead));
@@ -50,7 +59,13 @@ export async function suggestModel(
     !personal.some((line) => line.startsWith(`${table.name}.`));
   const steering = suggestSteering(graph, root, wordPress, mayBeWhole);
   const model = { root: root.name, ...steering.model, entities };
-  return { profiles, model, masks, unreached: namesOf(steering.unreached.filter((table) => rowsOf(table) > 0)) };
+  return {
+    profiles,
+    model,
+    masks,
+    fileBuckets: files.buckets,
+    unreached: namesOf(steering.unreached.filter((table) => rowsOf(table) > 0)),
+  };
 }
 
 export function referenceKey({ fields }: FoundReference): string {
@@ -69,9 +84,10 @@ function migrationKeyOf(table: Table): Column[] | undefined {
 type MayIdentify = (table: Table, column: Column) => boolean;
 
 function entityConfig(
-  { table, naturalKeys, references, files }: TableProfile,
+  { table, naturalKeys, references }: TableProfile,
   isRoot: boolean,
   mayIdentify: MayIdentify,
+  files: EntityConfig['files'],
 ): EntityConfig | null {
   const linking = [
     ...table.foreignKeys.flatMap(({ columns }) => columns),
@@ -89,7 +105,7 @@ function entityConfig(
     ...(references.length > 0 && {
       references: Object.fromEntries(references.map((reference) => [referenceKey(reference), reference.config])),
     }),
-    ...(files.length > 0 && { files: files.map(fieldText) }),
+    ...(files && { files }),
     ...(isRoot && rowKey(table).length > 0 && { update: timestamps.length > 0 ? { ignore: timestamps } : true }),
   };
   return Object.keys(config).length > 0 ? config : null;

@@ -33,11 +33,7 @@ export async function tryModel(
   };
   const request = { job: 'transfer', source: environment.label, limit: 1, maxRows: MOST_ROWS } as const;
   try {
-    const { sets, state } = await selectRecords(
-      { request, context, source, target: source, relocate: () => undefined },
-      catalog,
-      catalog,
-    );
+    const { sets, state } = await selectRecords({ request, context, source, target: source }, catalog, catalog);
     const filled = sets.filter(({ size }) => size > 0);
     const otherRoots = Math.max(0, (filled.find(({ entity }) => entity.name === root)?.size ?? 0) - 1);
     return {

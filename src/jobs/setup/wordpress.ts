@@ -45,6 +45,8 @@ export interface WordPress {
   whole: Table[];
   /** Those that hold its content, and are no look-up tables however small they are. */
   tables: Table[];
+  /** Those that list its uploads. */
+  postMeta: Table[];
 }
 
 export function findWordPress(tables: readonly Table[]): WordPress {
@@ -52,7 +54,7 @@ export function findWordPress(tables: readonly Table[]): WordPress {
   const prefixes = tables
     .flatMap(({ name }) => /^(.*)term_taxonomy$/.exec(name)?.[1] ?? [])
     .filter((prefix) => ['posts', 'postmeta', 'options'].every((name) => named(prefix + name)));
-  const found: WordPress = { root: undefined, declarations: [], follow: {}, whole: [], tables: [] };
+  const found: WordPress = { root: undefined, declarations: [], follow: {}, whole: [], tables: [], postMeta: [] };
   for (const prefix of prefixes) {
     // The sites of a network, as in wp_2_posts, share the users of the first.
     const tableOf = (name: string) => named(prefix + name) ?? named(prefix.replace(/\d+_$/, '') + name);
@@ -74,6 +76,7 @@ export function findWordPress(tables: readonly Table[]): WordPress {
       return parent ? [[key, parent] as const] : [];
     });
     if (meta) found.declarations.push({ ...meta, none: ['0', '-1', ''], by: 'meta_key', kinds: new Map(kinds) });
+    if (meta) found.postMeta.push(meta.table);
     for (const [text, rule] of Object.entries(FOLLOW)) found.follow[prefix + text] = rule;
     found.root ??= tableOf('users');
     found.whole.push(...['options', 'site', 'sitemeta', 'blogs'].flatMap((name) => named(prefix + name) ?? []));

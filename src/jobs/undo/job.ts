@@ -1,5 +1,6 @@
 import { targetSchemaPart } from '../../config/resolve.ts';
 import type { TriggerMode } from '../../config/schema.ts';
+import { FileFinder } from '../../core/files/finder.ts';
 import { fileOfEntry } from '../../core/ledger/file-item.ts';
 import type { Entry, RunItem } from '../../core/ledger/ledger.ts';
 import { Ledger } from '../../core/ledger/ledger.ts';
@@ -18,6 +19,7 @@ import type { TargetContext } from '../context.ts';
 import { Lifecycle } from '../lifecycle.ts';
 import type { UndoRequest } from '../request.ts';
 import type { UndoResult } from '../result.ts';
+import { FileUsers } from './file-users.ts';
 import { FileUndo } from './files.ts';
 import { RowUndo } from './rows.ts';
 import type { Verdict } from './verdict.ts';
@@ -133,10 +135,11 @@ async function planUndo(request: UndoRequest, context: TargetContext, to: Databa
     const by = context.neededElsewhere?.get(file.entry.subject);
     if (by) Object.assign(file, { fate: 'otherLabel', by });
   }
-  const users = await rows.usersOf(new Set(deletable().map(uriOf)));
+  const users = new FileUsers(deletable().map(({ entry }) => fileOfEntry(entry)));
+  await rows.findFileUsers(users, new FileFinder(context.project, context.target));
   for (const file of deletable())
-    if (users.has(uriOf(file))) Object.assign(file, { fate: 'referenced', by: users.get(uriOf(file)) });
-  const fileUndo = deletable().length > 0 ? await FileUndo.decide(deletable(), context) : undefined;
+    if (users.tables.has(uriOf(file))) Object.assign(file, { fate: 'referenced', by: users.tables.get(uriOf(file)) });
+  const fileUndo = deletable().length > 0 ? await FileUndo.decide(deletable(), context.target, context) : undefined;
   return { catalog, ledger, entries, rows, triggers, files, fileUndo };
 }
 

@@ -1,9 +1,11 @@
+import type { FileFinder } from '../../core/files/finder.ts';
 import { ID_MAP, IdMap } from '../../core/ledger/id-map.ts';
 import { OwnTable } from '../../core/ledger/own-tables.ts';
 import type { Entity, Reference } from '../../core/model/entities.ts';
 import { columnsOf } from '../../core/model/entities.ts';
+import { fileColumns, hasFiles } from '../../core/model/file-entries.ts';
 import { KeyMatcher, linkOf } from '../../core/model/key-matcher.ts';
-import { fileReader, keyOf, referenceReader, valuesOfKey } from '../../core/model/reference-values.ts';
+import { keyOf, referenceReader, valuesOfKey } from '../../core/model/reference-values.ts';
 import { lacksPrivilege } from '../../core/privileges.ts';
 import type { Catalog, Column, Table } from '../../dialects/catalog.ts';
 import type { Database, RowScope } from '../../dialects/database.ts';
@@ -11,6 +13,7 @@ import { groupBy, unique } from '../../support/collections.ts';
 import { dependencyOrder } from '../../support/dependency-order.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
 import { copyString } from '../../values/row-block.ts';
+import type { FileUsers } from './file-users.ts';
 import type { LabelledRow } from './labelled-table.ts';
 import { LabelledTable } from './labelled-table.ts';
 import { keyOfEntry, type Verdict } from './verdict.ts';
@@ -118,24 +121,20 @@ export class RowUndo {
     ];
   }
 
-  /** The URIs that are still used by rows that stay, each with such a row's table. Call it before `delete`. */
-  async usersOf(uris: ReadonlySet<string>): Promise<Map<string, string>> {
-    const users = new Map<string, string>();
-    for (const entity of this.#entities.filter(({ files }) => files.length > 0 && uris.size > 0)) {
-      const { query, recognize } = this.#reading(
-        entity,
-        entity.files.map(({ column }) => column),
-      );
+  /** Tells `users` of the files that the rows that stay name. Call it before `delete`. */
+  async findFileUsers(users: FileUsers, finder: FileFinder): Promise<void> {
+    for (const entity of users.isEmpty ? [] : this.#entities.filter(hasFiles)) {
+      const entries = [...entity.files, ...entity.filePaths];
+      const { query, recognize } = this.#reading(entity, fileColumns(entries));
       this.#refuseHidden(entity.table, query.columns);
-      const readers = entity.files.map((field) => fileReader(field, query.columns));
+      const readers = entries.map((entry) => finder.reader(entry, query.columns));
       for await (const block of this.#target.select(query)) {
         for (const row of block.rows()) {
           const mentioned = recognize(row) ? [] : readers.flatMap((read) => read(row));
-          for (const { key } of mentioned) if (uris.has(key)) users.set(copyString(key), entity.table.name);
+          for (const mention of mentioned) users.note(mention, entity.table.name);
         }
       }
     }
-    return users;
   }
 
   #reading(entity: Entity, columns: readonly Column[]) {

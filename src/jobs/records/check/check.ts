@@ -8,6 +8,7 @@ import { planTriggers, type TriggerPlan, triggerWarnings } from '../../../core/l
 import { staleViewWarnings } from '../../../core/mapping/left-out.ts';
 import { migrationToolOf } from '../../../core/mapping/migration-tables.ts';
 import { matchLine } from '../../../core/model/entities.ts';
+import { hasFiles } from '../../../core/model/file-entries.ts';
 import type { Table, WriteEvent } from '../../../dialects/catalog.ts';
 import { sum } from '../../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../../support/errors.ts';
@@ -158,7 +159,7 @@ function* warningsOf(sets: readonly PlannedSet[], request: RecordsFields): Gener
   const entities = sets.map(({ set }) => set.entity);
   if (request.update && !entities.some(({ update }) => update))
     yield '--update changes nothing here: none of these entities has "update" in the model.';
-  if (request.copyFiles && !entities.some(({ files }) => files.length > 0))
+  if (request.copyFiles && !entities.some(hasFiles))
     yield '--copy-files finds nothing here: none of these entities has "files" in the model.';
 }
 

@@ -32,7 +32,8 @@ export function rowChanges(matched: MatchedSet) {
   const pairs = updatedColumns(set);
   const sources = pairs.map((pair) => pair.source);
   const { layout, translate } = rowTranslator(matched, pairs);
-  const relocate = state.copyFiles ? undefined : idRewriter(matched, sources, true, []);
+  const hasFiles = sources.map((source) => set.files.some(({ column }) => column === source));
+  const relocate = state.copyFiles || !hasFiles.includes(true) ? undefined : idRewriter(matched, layout, 'relocate');
   const same = (at: number, a: Row, b: Row) =>
     sameValue(assertDefined(pairs[at]).target.type, a[at] ?? null, b[at] ?? null);
 
@@ -40,15 +41,18 @@ export function rowChanges(matched: MatchedSet) {
     if (pairs.length === 0) return;
     state.checkReadable(state.source, set.entity.table, layout);
     for await (const batch of inBatches(state.readRows(set, indexes, layout), batchSize)) {
+      const withFiles = new Map(relocate && batch.map(([index, row]) => [index, [...row]]));
+      for (const row of withFiles.values()) relocate?.(row);
       const wanted = new Map(batch.map(([index, row]) => [index, translate(index, row)]));
       const changed: [number, Row][] = [];
       for await (const found of matched.findInTarget([...wanted.keys()], set.entity.key, sources)) {
         for (const [index, current] of found) {
           const row = assertDefined(wanted.get(index));
-          const relocated = [...row];
-          relocate?.(relocated);
+          const relocated = withFiles.get(index) ?? row;
           // An earlier run may have copied the files. This one must not point the row back at the source's.
-          const next = row.map((cell, at) => (same(at, current, relocated) ? (current[at] ?? null) : cell));
+          const next = row.map((cell, at) =>
+            same(at, current, hasFiles[at] ? relocated : row) ? (current[at] ?? null) : cell,
+          );
           const differs = (pair: ColumnPair, at: number) =>
             !same(at, current, next) || state.largeObjects.isMissing(pair, next[at] ?? null);
           if (pairs.some(differs)) changed.push([index, next]);

@@ -1,96 +1,81 @@
+// Brings the files of a records job into the target.
+//
+// core/files/ and wanted.ts say which files the rows name, routing.ts where each goes, and transport.ts how one is copied.
+// This file decides which need copying, and keeps their state from the plan to the result.
+
 import pMap from 'p-map';
+import type { BucketMap } from '../../../core/files/buckets.ts';
 import type { FileCopy } from '../../../core/ledger/file-item.ts';
-import type { FileInfo, FileStore } from '../../../storage/file-store.ts';
-import { isSameContent, isStorageFault } from '../../../storage/file-store.ts';
+import { type FileInfo, isStorageFault } from '../../../storage/file-store.ts';
 import type { ConcurrencyOptions, FoundFiles } from '../../../storage/find-files.ts';
 import { DEFAULT_FILE_CONCURRENCY, findFiles } from '../../../storage/find-files.ts';
-import { openBucketStore } from '../../../storage/open.ts';
-import { type GcsObject, gcsUri, isBucketName, isObjectName, parseGcsUri } from '../../../storage/uri.ts';
-import { groupBy, unique } from '../../../support/collections.ts';
-import { assertDefined, messageOf, RefusedError } from '../../../support/errors.ts';
-import { counted } from '../../../support/names.ts';
+import { storeOpener } from '../../../storage/open.ts';
+import { describeRoot, type FileLocation, rootName, uriOf } from '../../../storage/uri.ts';
+import { groupBy, sum, unique } from '../../../support/collections.ts';
+import { messageOf, RefusedError } from '../../../support/errors.ts';
+import { formatSize, parseSize } from '../../../support/size.ts';
 import type { JobContext } from '../../context.ts';
 import type { RecordsRequest } from '../../request.ts';
 import type { FilesResult, Verification } from '../../result.ts';
-import type { MapBucket } from './buckets.ts';
+import { placeholderFor } from './placeholders.ts';
+import { filesResult, fileWarnings } from './result.ts';
+import { FileRouter } from './routing.ts';
+import { bytesOf, DIFFERENT, type FileTask, isReady, type WantedFile } from './task.ts';
+import { expectedCopy, FileTransport } from './transport.ts';
 
-const MOST_FILE_WARNINGS = 10;
 // After this many files in a row have used up their retries, the service is down and the rest are not tried.
 const OUTAGE_FAILURES = 200;
 
-const DIFFERENT = 'the target holds a different object under this name, and it is never overwritten';
-
-interface FileTask {
-  uri: string;
-  from: GcsObject;
-  to: GcsObject;
-  state: 'pending' | 'present' | 'copied' | 'failed';
-  source?: FileInfo;
-  /** The version of our copy. */
-  version?: string | undefined;
-  /** Why the copy failed. The plan sets it too, for a copy that cannot succeed. */
-  error?: string;
-}
-
-/** An object that the target has, or that the run means to put there. */
-export interface TargetObject extends GcsObject {
-  /** Undefined if the target had the object already. */
+/** A file that the target has, or that the run means to put there. */
+export interface TargetObject extends FileLocation {
+  /** Undefined if the target had the file already. */
   copy: FileCopy | undefined;
 }
 
-/** Copies the objects behind a set of URIs into the target's buckets. */
+const keyOf = ({ from, to }: FileTask) => `${uriOf(from)}\n${to === from ? '' : uriOf(to)}`;
+
 export class FileCopier {
-  readonly #store: FileStore;
   readonly #request: RecordsRequest;
   readonly #context: JobContext;
-  readonly #mapBucket: MapBucket;
+  readonly #buckets: BucketMap;
+  readonly #router: FileRouter;
+  readonly #transport: FileTransport;
   readonly #concurrency: ConcurrencyOptions;
   readonly #tasks = new Map<string, FileTask>();
-  readonly #bucketWarnings = new Set<string>();
+  /** By what each is about, so that it is said once. */
+  readonly #warnings = new Map<string, string>();
 
-  private constructor(store: FileStore, request: RecordsRequest, context: JobContext, mapBucket: MapBucket) {
-    this.#store = store;
+  constructor(request: RecordsRequest, context: JobContext, buckets: BucketMap) {
     this.#request = request;
     this.#context = context;
-    this.#mapBucket = mapBucket;
+    this.#buckets = buckets;
     this.#concurrency = { concurrency: request.fileConcurrency ?? DEFAULT_FILE_CONCURRENCY, signal: context.signal };
+    this.#transport = new FileTransport(storeOpener(context, buckets.source), storeOpener(context, buckets.target));
+    this.#router = new FileRouter(buckets, this.#transport.openSource, {
+      ...this.#concurrency,
+      mayUseFolders: context.mayUnmask ?? false,
+    });
   }
 
-  static async open(request: RecordsRequest, context: JobContext, mapBucket: MapBucket): Promise<FileCopier> {
-    const store = await openBucketStore('gs', context);
-    return new FileCopier(store, request, context, mapBucket);
-  }
-
-  /** Decides what to do with each URI that it has not seen before. Only reads. */
-  async plan(uris: Iterable<string>): Promise<void> {
-    const tasks = [...uris].filter((uri) => !this.#tasks.has(uri)).map((uri) => this.#newTask(uri));
-    for (const task of tasks) this.#tasks.set(task.uri, task);
-    this.#refuseBadDestinations();
-
-    const pending = tasks.filter(({ state, error }) => state === 'pending' && !error);
-    const [sources, targets] = await Promise.all([this.#find(pending, 'from'), this.#find(pending, 'to')]);
-    for (const task of pending) {
-      const source = sources.get(task.from.bucket);
-      const target = targets.get(task.to.bucket);
-      if (!target) {
-        throw new RefusedError(
-          `The target bucket ${task.to.bucket} does not exist. Create it, or ${this.#howToMap(task)}.`,
-        );
-      }
-      task.source = source?.found.get(task.uri);
-      const existing = target.found.get(gcsUri(task.to));
-      const unreadable = source?.errors.get(task.uri);
-      if (unreadable) task.error = messageOf(unreadable);
-      else if (existing && (!task.source || isSameContent(existing, task.source))) task.state = 'present';
-      else if (existing) task.error = DIFFERENT;
-      else if (!task.source) task.error = source ? 'the source has no such object' : 'the source has no such bucket';
+  /** Decides what to do with each file that it has not seen before. Only reads. */
+  async plan(wanted: readonly WantedFile[]): Promise<void> {
+    const tasks = new Map<string, FileTask>();
+    for (const task of await this.#router.tasksFor(wanted)) if (!tasks.has(keyOf(task))) tasks.set(keyOf(task), task);
+    // An earlier plan may have given a new row another id.
+    for (const [key, task] of this.#tasks) {
+      if (task.awaits && !tasks.has(key)) this.#tasks.delete(key);
+      else if (task.awaits) task.awaits = tasks.get(key)?.awaits;
     }
-    await this.#checkMayCreate(pending.filter(({ state, error }) => state === 'pending' && !error));
+    const fresh = [...tasks].filter(([key]) => !this.#tasks.has(key));
+    for (const [key, task] of fresh) this.#tasks.set(key, task);
+    this.#refuseCollisions();
+    await this.#inspect(fresh.map(([, task]) => task).filter(isReady));
+    this.#refuseOverBudget();
   }
 
   /** Never throws for a file: its failure is in the result. */
   async copy(): Promise<void> {
-    const tasks = [...this.#tasks.values()].filter(({ state }) => state === 'pending');
+    const tasks = this.#all().filter(({ state, awaits }) => state === 'pending' && !awaits);
     let done = 0;
     let failuresInARow = 0;
     const report = () => this.#context.onEvent?.({ type: 'progress', stage: 'files', done, total: tasks.length });
@@ -98,7 +83,7 @@ export class FileCopier {
       if (failuresInARow >= OUTAGE_FAILURES) task.error ??= 'not tried, because the service kept failing';
       try {
         if (!task.error) {
-          await this.#copyFile(task);
+          await this.#transport.copy(task);
           failuresInARow = 0;
         }
       } catch (error) {
@@ -116,145 +101,156 @@ export class FileCopier {
     await pMap(tasks, copyOne, this.#concurrency);
   }
 
+  /** Lets the files go ahead that have waited for their rows. False if there are none. */
+  release(entities: readonly { entity: string; error?: string }[]): boolean {
+    const unfinished = entities.flatMap(({ entity, error }) => (error ? entity : []));
+    const waiting = this.#all().filter(({ awaits }) => awaits);
+    for (const task of waiting) {
+      if (task.state === 'pending' && unfinished.includes(task.awaits ?? ''))
+        task.error ??= `not all rows of ${task.awaits} were written`;
+      task.awaits = undefined;
+    }
+    return waiting.length > 0;
+  }
+
   /** Checks again the objects that the plan found in the target, because an undo may have deleted them by now. */
   async lookAgain(): Promise<void> {
-    const uris = [...this.#tasks.values()].filter(({ state }) => state === 'present').map(({ uri }) => uri);
-    for (const uri of uris) this.#tasks.delete(uri);
-    await this.plan(uris);
+    const tasks = this.#all().filter(({ state, isShared }) => state === 'present' && !isShared);
+    for (const task of tasks) task.state = 'pending';
+    await this.#inspect(tasks);
+    this.#refuseOverBudget();
   }
 
   objects(): TargetObject[] {
-    return [...this.#tasks.values()].flatMap(({ from, to, state, source, version, error }): TargetObject[] => {
-      if (error || to.bucket === from.bucket) return [];
-      const copy = state === 'present' || !source ? undefined : { ...source, version };
-      return [{ ...to, copy }];
-    });
+    return this.#all()
+      .filter(({ state, error, isShared, awaits }) => !error && !isShared && !awaits && state !== 'skipped')
+      .map((task) => ({ ...task.to, copy: task.state === 'present' ? undefined : expectedCopy(task) }));
   }
 
-  /** Asks the service again for the checksum of each object that the run copied. Never throws. */
+  /** Compares each file that the run copied with its source again. Never throws. */
   async verify(): Promise<NonNullable<Verification['files']>> {
-    const copied = [...this.#tasks.values()].filter(({ state }) => state === 'copied');
-    const buckets = await this.#find(copied, 'to').catch(messageOf);
-    const faultOf = ({ to, source }: FileTask) => {
-      if (typeof buckets === 'string') return buckets;
-      const { found, errors } = buckets.get(to.bucket) ?? {};
-      const copy = found?.get(gcsUri(to));
-      if (!copy) return messageOf(errors?.get(gcsUri(to)) ?? 'the target has no such object');
-      return isSameContent(copy, assertDefined(source))
-        ? undefined
-        : `its ${this.#store.terms.checksum} or size is not the source's`;
+    const copied = this.#all().filter(({ state }) => state === 'copied');
+    const roots = await this.#find(copied, 'to').catch(messageOf);
+    const faultOf = async (task: FileTask) => {
+      if (typeof roots === 'string') return roots;
+      const { found, errors } = roots.get(task.to.root) ?? {};
+      const copy = found?.get(uriOf(task.to));
+      if (!copy) return messageOf(errors?.get(uriOf(task.to)) ?? 'the target has no such object');
+      if (await this.#transport.hasSameBytes(task, copy)) return undefined;
+      const { exactChecksum } = (await this.#transport.openTarget(task.to.root)).terms;
+      return `its ${(expectedCopy(task).checksum && exactChecksum) || 'content'} or size is not the ${task.placeholder ? 'placeholder' : 'source'}'s`;
     };
-    const failed = copied.flatMap((task) => {
-      const error = faultOf(task);
-      return error ? { uri: gcsUri(task.to), error } : [];
+    const faults = await pMap(copied, (task) => faultOf(task).catch(messageOf), {
+      concurrency: this.#concurrency.concurrency,
+    });
+    const failed = copied.flatMap(({ to }, at) => {
+      const error = faults[at];
+      return error ? { uri: uriOf(to), error } : [];
     });
     return { checked: copied.length, failed };
   }
 
   result(): FilesResult {
-    const tasks = [...this.#tasks.values()];
-    const inState = (wanted: FileTask['state']) => tasks.filter(({ state }) => state === wanted);
-    const alreadyInTarget = inState('present').length;
-    const objects = () =>
-      tasks.map(({ uri, to, state }) => ({
-        action: state === 'present' ? ('skip' as const) : ('copy' as const),
-        uri,
-        targetUri: gcsUri(to),
-      }));
-    return {
-      referenced: tasks.length,
-      alreadyInTarget,
-      toCopy: tasks.length - alreadyInTarget,
-      copied: inState('copied').length,
-      failed: inState('failed').map(({ uri, error }) => ({ uri, error: assertDefined(error) })),
-      ...(this.#request.verbose && { objects: objects() }),
-    };
+    return filesResult(this.#all(), this.#request.verbose);
   }
 
   warnings(): string[] {
-    const failing = [...this.#tasks.values()].filter(({ error }) => error);
-    const more = failing.length - MOST_FILE_WARNINGS;
-    return [
-      ...this.#bucketWarnings,
-      ...failing
-        .slice(0, MOST_FILE_WARNINGS)
-        .map(({ uri, error }) => `Cannot copy ${uri}: ${error?.replace(/\.$/, '')}.`),
-      ...(more > 0 ? [`Cannot copy ${counted(more, 'more file')}. The JSON result of a run lists them all.`] : []),
-    ];
+    return [...this.#warnings.values(), ...fileWarnings(this.#all())];
   }
 
-  #newTask(uri: string): FileTask {
-    const from = parseGcsUri(uri);
-    if (!isBucketName(from.bucket)) return { uri, from, to: from, state: 'pending', error: 'it names no valid bucket' };
-    const to = { bucket: this.#mapBucket(from.bucket) ?? '', name: from.name };
-    // A bucket that maps to itself is shared by both environments.
-    if (to.bucket === from.bucket) return { uri, from, to, state: 'present' };
-    return { uri, from, to, state: 'pending', error: isObjectName(from.name) ? undefined : 'it names no valid object' };
+  #all(): FileTask[] {
+    return [...this.#tasks.values()];
   }
 
-  #refuseBadDestinations(): void {
+  async #inspect(tasks: readonly FileTask[]): Promise<void> {
+    const unlisted = tasks.filter(({ source }) => !source);
+    const [sources, targets] = await Promise.all([this.#find(unlisted, 'from'), this.#find(tasks, 'to')]);
+    const inspectOne = async (task: FileTask) => {
+      const source = sources.get(task.from.root);
+      const target = targets.get(task.to.root);
+      if (!target)
+        throw new RefusedError(
+          `The target bucket ${rootName(task.to.root)} does not exist. Create it, or ${this.#router.howToMap(task.from.root)}.`,
+        );
+      task.source ??= source?.found.get(uriOf(task.from));
+      const existing = target.found.get(uriOf(task.to));
+      const unreadable = source?.errors.get(uriOf(task.from));
+      if (unreadable) task.error = messageOf(unreadable);
+      else if (task.source)
+        await this.#decide(task, task.source, existing).catch((error: unknown) => {
+          this.#context.signal?.throwIfAborted();
+          task.error = messageOf(error);
+        });
+      else if (existing) task.state = 'present';
+      else task.error = source ? 'the source has no such object' : 'the source has no such bucket';
+    };
+    await pMap(tasks, inspectOne, this.#concurrency);
+    await this.#checkMayCreate(tasks.filter(isReady));
+  }
+
+  async #decide(task: FileTask, source: FileInfo, existing: FileInfo | undefined): Promise<void> {
+    const skip = (reason: string) => void Object.assign(task, { state: 'skipped', reason });
+    if (task.wantsPlaceholder) {
+      const { root, name } = task.from;
+      const { contentType } = source.contentType
+        ? source
+        : ((await (await this.#transport.openSource(root)).stat(uriOf(task.from))) ?? {});
+      task.placeholder = placeholderFor(name, contentType);
+      if (!task.placeholder)
+        return skip(`there is no placeholder for its type${contentType ? `, ${contentType}` : ''}`);
+    } else task.isStreamed = !this.#buckets.copiesInside(task.from.root, task.to.root);
+
+    const limit = parseSize(this.#request.maxFileSize) ?? Number.POSITIVE_INFINITY;
+    if (existing && (await this.#transport.isDoneBy(task, existing))) task.state = 'present';
+    else if (existing) task.error = DIFFERENT;
+    else if (!task.placeholder && Number(source.size) > limit)
+      skip(`it has ${formatSize(Number(source.size))}, which is over --max-file-size`);
+    if (existing?.secrets?.some((secret) => source.secrets?.includes(secret)))
+      this.#warnings.set(
+        'tokens',
+        `Earlier copies, such as ${uriOf(task.to)}, have a download token or a signature of the source in their metadata. Delete them, and run this again.`,
+      );
+  }
+
+  #refuseCollisions(): void {
     const problems = new Map<string, string>();
-    const sourceByTarget = new Map<string, string>();
-    for (const task of this.#tasks.values()) {
-      const { uri, from, to } = task;
-      if (to === from) continue;
-      if (!isBucketName(to.bucket)) {
-        const cause = to.bucket
-          ? `${to.bucket} is not a valid name`
-          : "it does not hold the source environment's name as a segment";
-        problems.set(
-          from.bucket,
-          `No target bucket can be derived from ${from.bucket}: ${cause}. To go on, ${this.#howToMap(task)}.`,
-        );
-        continue;
-      }
-      const targetUri = gcsUri(to);
-      const other = sourceByTarget.get(targetUri);
-      sourceByTarget.set(targetUri, uri);
-      if (other && !task.error) {
-        problems.set(
-          to.bucket,
-          `${other} and ${uri} would both become ${targetUri}. Map their buckets to different ones.`,
-        );
-      }
+    const sourceByTarget = new Map<string, FileLocation>();
+    for (const { from, to } of this.#all().filter((task) => task.to !== task.from && !task.error)) {
+      const other = sourceByTarget.get(uriOf(to));
+      sourceByTarget.set(uriOf(to), from);
+      const fix = other?.root === from.root ? 'Check the files of the model' : 'Map their buckets to different ones';
+      if (other) problems.set(to.root, `${uriOf(other)} and ${uriOf(from)} would both become ${uriOf(to)}. ${fix}.`);
     }
     if (problems.size > 0) throw new RefusedError([...problems.values()]);
   }
 
-  #howToMap({ from }: FileTask): string {
-    return `map ${from.bucket} in environments.${this.#context.target.name ?? 'NAME'}.buckets, or pass --target-gcs-bucket`;
+  #refuseOverBudget(): void {
+    const [bytes, most] = [sum(this.#tasks.values(), bytesOf), parseSize(this.#request.maxFileBytes)];
+    if (most === undefined || bytes <= most) return;
+    throw new RefusedError(
+      `The files to copy have ${formatSize(bytes)}, and at most ${formatSize(most)} are allowed. Select fewer rows, or skip large files with --max-file-size.`,
+    );
   }
 
-  /** By bucket. One that does not exist gives undefined. */
+  /** By root. A bucket that does not exist gives undefined. */
   async #find(tasks: readonly FileTask[], side: 'from' | 'to'): Promise<Map<string, FoundFiles | undefined>> {
-    const buckets = new Map<string, FoundFiles | undefined>();
-    for (const [bucket, group] of groupBy(tasks, (task) => task[side].bucket)) {
-      const uris = group.map((task) => gcsUri(task[side]));
-      buckets.set(bucket, await findFiles(this.#store, uris, this.#concurrency));
+    const open = side === 'from' ? this.#transport.openSource : this.#transport.openTarget;
+    const roots = new Map<string, FoundFiles | undefined>();
+    for (const [root, group] of groupBy(tasks, (task) => task[side].root)) {
+      const uris = unique(group.map((task) => uriOf(task[side])));
+      roots.set(root, await findFiles(await open(root), root, uris, this.#concurrency));
     }
-    return buckets;
+    return roots;
   }
 
   /** The service answers "no" even if a grant covers the prefix that we write to, so a "no" is only a warning. */
   async #checkMayCreate(tasks: readonly FileTask[]): Promise<void> {
-    const { credentials, createPermission } = this.#store.terms;
-    for (const bucket of unique(tasks.map(({ to }) => to.bucket))) {
-      if ((await this.#store.mayCreate(gcsUri({ bucket, name: '' }))) !== false) continue;
-      const message = `The ${credentials} lack ${createPermission} on the bucket ${bucket}.`;
+    for (const root of unique(tasks.map(({ to }) => to.root))) {
+      const store = await this.#transport.openTarget(root);
+      if ((await store.mayCreate(`${root}/`)) !== false) continue;
+      const message = `The ${store.terms.credentials} lack ${store.terms.createPermission} on the ${describeRoot(root)}.`;
       if (this.#request.strictFiles) throw new RefusedError(`${message} Grant it.`);
-      this.#bucketWarnings.add(`${message} Copies into it will probably fail.`);
-    }
-  }
-
-  async #copyFile(task: FileTask): Promise<void> {
-    const source = assertDefined(task.source);
-    try {
-      task.version = await this.#store.copy(task.uri, source.version, gcsUri(task.to));
-    } catch (error) {
-      if (!isStorageFault(error, 'exists')) throw error;
-      // The object in the way may be our own copy, whose reply was lost, or the same copy by a concurrent run.
-      const existing = await this.#store.stat(gcsUri(task.to));
-      if (!existing || !isSameContent(existing, source)) task.error = DIFFERENT;
+      this.#warnings.set(root, `${message} Copies into it will probably fail.`);
     }
   }
 }

@@ -36,7 +36,7 @@ export async function findByContent(matched: MatchedSet, indexes: readonly numbe
   const compared = columns.map((column) => paddedParentOf(table, column) ?? column);
   const content = (row: Row) => comparableRow(compared, row);
   // An earlier run may have copied the row with its files or without them.
-  const relocate = idRewriter(matched, sources, true, []);
+  const relocate = idRewriter(matched, sources, 'compare', []);
   const relocated = (row: Row) => {
     relocate?.(row);
     return row;

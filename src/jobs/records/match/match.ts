@@ -25,7 +25,7 @@ import { referencesBehind } from './key-columns.ts';
 import { type MatchedSet, Matches } from './matches.ts';
 import { Remembered } from './remembered.ts';
 import { findRespellings } from './respell.ts';
-import { convertCell, idRewriter } from './rewrite.ts';
+import { convertCell, idRewriter, writtenFiles } from './rewrite.ts';
 import type { MatchStrategy } from './strategy.ts';
 import { undecidedParent, Waitlist } from './waitlist.ts';
 
@@ -174,8 +174,8 @@ function awaitKey(task: Task, index: number, references: readonly Reference[], w
 
 /** Gives the identifying columns the values that they will have in the target, and checks that those fit. */
 function rewriteKeys(matched: MatchedSet, indexes: readonly number[]): void {
-  const { set, state } = matched;
-  const rewrite = idRewriter(matched, set.kept, state.copyFiles);
+  const { set } = matched;
+  const rewrite = idRewriter(matched, set.kept, writtenFiles(matched));
   const checked = set.mapping.copied.filter((pair) => pair.convert && set.identifying.includes(pair.source));
   if (!rewrite && checked.length === 0) return;
   for (const index of indexes) {
@@ -193,7 +193,7 @@ function rewriteKeys(matched: MatchedSet, indexes: readonly number[]): void {
 /** Keys that hold references to each other were taken to stay as they are. That is wrong if a parent has moved since. */
 function checkAssumedKeys({ matched, inKey, assumed }: Task): void {
   const { set } = matched;
-  const rewrite = assumed.length > 0 ? idRewriter(matched, set.kept, false, inKey) : undefined;
+  const rewrite = assumed.length > 0 ? idRewriter(matched, set.kept, undefined, inKey) : undefined;
   for (const index of rewrite ? assumed : []) {
     const row = set.sourceValues(index, set.kept);
     assertDefined(rewrite)(row);

@@ -41,9 +41,9 @@ export class Namesakes {
     const layout = [...sources, ...set.references.flatMap(({ when }) => when?.field.column ?? [])];
     // Plain references are rewritten later, since their parents may not be matched yet.
     const inside = set.references.filter(({ fields }) => fields[0]?.format !== 'plain');
-    const rewrite = idRewriter(matched, layout, true, inside);
+    const rewrite = idRewriter(matched, layout, 'compare', inside);
     // An earlier run may have copied the row with its files or without them.
-    const relocate = idRewriter(matched, sources, true, []);
+    const relocate = idRewriter(matched, sources, 'compare', []);
     const asTarget = (row: Row) => {
       rewrite?.(row);
       return evidence.brief(evidence.pairs.map((pair, at) => convertedIfPossible(pair, row[at] ?? null)));

@@ -1,10 +1,11 @@
+import type { FileRewriting } from '../../../core/files/relocator.ts';
 import { type ColumnPair, unfitMessage } from '../../../core/mapping/column-pair.ts';
 import { columnsOf, type Reference } from '../../../core/model/entities.ts';
 import type { Field } from '../../../core/model/field.ts';
 import {
-  fileReader,
   type ReferenceValue,
   referenceReader,
+  textReader,
   type ValueReader,
   valueEdit,
 } from '../../../core/model/reference-values.ts';
@@ -27,22 +28,23 @@ interface Replacement {
 }
 
 /**
- * Makes a function that points a row's references at the target's ids, and its URIs at the target's buckets.
+ * Makes a function that points a row's references at the target's ids, and rewrites the names of its files.
  * It changes the row in place. Undefined when no row can change.
  */
 export function idRewriter(
   matched: MatchedSet,
   layout: readonly Column[],
-  relocateFiles: boolean,
+  files: FileRewriting | undefined,
   references = matched.set.references,
 ): ((row: Row) => void) | undefined {
   const { state, set } = matched;
   const replacements = references
     .filter((reference) => columnsOf(reference).every((column) => layout.includes(column)))
     .flatMap((reference) => referenceReplacements(matched, reference, layout));
-  for (const field of relocateFiles ? set.files : []) {
-    if (!layout.includes(field.column)) continue;
-    replacements.push({ field, read: fileReader(field, layout), valueFor: ({ key }) => state.relocate(key) });
+  // Entries for one place would edit the same text, and only the first edit counts. One for URLs covers URIs too.
+  for (const field of set.files.toSorted((a, b) => Number(b.urls) - Number(a.urls))) {
+    const rewrite = files && layout.includes(field.column) && state.files.relocator.rewriter(field, files);
+    if (rewrite) replacements.push({ field, read: textReader(field, layout), valueFor: ({ key }) => rewrite(key) });
   }
   for (const cut of set.cuts.filter((reference) => columnsOf(reference).every((column) => layout.includes(column)))) {
     const field = assertDefined(cut.fields[0]);
@@ -69,6 +71,11 @@ export function idRewriter(
   };
 }
 
+/** What this run does to the names of files in the rows that it writes. */
+export function writtenFiles({ state }: MatchedSet): FileRewriting {
+  return state.copyFiles ? 'relocate' : 'keep';
+}
+
 function referenceReplacements(matched: MatchedSet, reference: Reference, layout: readonly Column[]): Replacement[] {
   const links = assertDefined(matched.set.links.get(reference));
   const respelled = matched.respelled.get(reference);
@@ -93,7 +100,7 @@ export interface RowTranslator {
 export function rowTranslator(
   matched: MatchedSet,
   pairs: readonly ColumnPair[],
-  relocateFiles = matched.state.copyFiles,
+  files = writtenFiles(matched),
 ): RowTranslator {
   const { set } = matched;
   const copied = pairs.filter((pair) => !set.mapping.cleared.includes(pair));
@@ -103,7 +110,7 @@ export function rowTranslator(
   );
   // A query must read something, even if every wanted column is cleared.
   const layout = unique([...sources, ...feeding.flatMap(columnsOf), ...(sources.length > 0 ? [] : set.kept)]);
-  const rewrite = idRewriter(matched, layout, relocateFiles);
+  const rewrite = idRewriter(matched, layout, files);
   const moves = sources.flatMap((column, at) => {
     const moved = matched.moved.get(column);
     return moved ? { at, moved } : [];

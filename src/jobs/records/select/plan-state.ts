@@ -1,3 +1,5 @@
+import { FileMentions } from '../../../core/files/mentions.ts';
+import type { Relocator } from '../../../core/files/relocator.ts';
 import { LargeObjectMap } from '../../../core/load/large-objects.ts';
 import { lookUp } from '../../../core/look-up.ts';
 import { unavailableMessage } from '../../../core/mapping/left-out.ts';
@@ -12,7 +14,6 @@ import type { Catalog, Column, Table } from '../../../dialects/catalog.ts';
 import type { Database } from '../../../dialects/database.ts';
 import { RefusedError } from '../../../support/errors.ts';
 import type { Row } from '../../../values/types.ts';
-import type { Relocate } from '../files/buckets.ts';
 import { RecordSet } from './record-set.ts';
 import { mapEntity } from './table-mapping.ts';
 
@@ -30,7 +31,7 @@ export interface PlanStateOptions {
   steering: Steering;
   warnings: Set<string>;
   toClear: ReadonlySet<Column>;
-  relocate: Relocate;
+  relocator: Relocator;
   copyFiles: boolean;
   verbose: boolean;
 }
@@ -42,11 +43,10 @@ export class PlanState {
   readonly masks: Masks;
   readonly entities: readonly Entity[];
   readonly steering: Steering;
-  readonly relocate: Relocate;
   readonly copyFiles: boolean;
   /** Follows references in the source. */
   readonly keys: KeyMatcher;
-  readonly uris = new Set<string>();
+  readonly files: FileMentions;
   readonly warnings: Set<string>;
   /** Empty until the rows are selected. */
   largeObjects = new LargeObjectMap();
@@ -62,7 +62,7 @@ export class PlanState {
     this.entities = options.entities;
     this.steering = options.steering;
     this.warnings = options.warnings;
-    this.relocate = options.relocate;
+    this.files = new FileMentions(options.relocator);
     this.copyFiles = options.copyFiles;
     const { rows } = options.source;
     this.keys = new KeyMatcher(rows.byRealKeys, (columns, tuples) => rows.real(columns, tuples));

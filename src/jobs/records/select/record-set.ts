@@ -1,6 +1,6 @@
 import { describeKey } from '../../../core/mapping/column-pair.ts';
 import { columnsOf, type Entity, type Reference } from '../../../core/model/entities.ts';
-import type { Field } from '../../../core/model/field.ts';
+import { type FileField, type FilePath, fileColumns } from '../../../core/model/file-entries.ts';
 import { keyOf } from '../../../core/model/reference-values.ts';
 import type { Column, Table } from '../../../dialects/catalog.ts';
 import { unique } from '../../../support/collections.ts';
@@ -21,7 +21,8 @@ export class RecordSet {
   readonly mapping: TableMapping;
   /** The references and files that reach the target. Those in a column that is left out or cleared do not. */
   readonly references: Reference[];
-  readonly files: Field[];
+  readonly files: FileField[];
+  readonly filePaths: FilePath[];
   /** The references inside documents that are written as null. */
   readonly cuts: Reference[];
   /** The columns by which the target knows the row, or other rows point at it. */
@@ -49,17 +50,17 @@ export class RecordSet {
     this.references = copied.filter((reference) => !cuts.includes(reference));
     this.cuts = copied.filter((reference) => cuts.includes(reference));
     this.files = entity.files.filter(({ column }) => arriving.includes(column));
+    this.filePaths = entity.filePaths.filter(({ columns }) => columns.every((column) => arriving.includes(column)));
     this.links = new Map(this.references.map((reference) => [reference, new ParentLinks()]));
 
     const referenced = entity.referrers.flatMap(({ parentColumns }) => parentColumns).filter(({ canRead }) => canRead);
     const own = entity.key.length > 0 ? entity.key : entity.columns.filter((column) => !cleared.includes(column));
     this.identifying = unique([...own, ...(entity.match ?? []), ...referenced]);
-    const feeding = this.references.filter(({ fields }) =>
-      fields.some(({ column }) => this.identifying.includes(column)),
-    );
+    const needed = [...this.identifying, ...fileColumns(this.filePaths)];
+    const feeding = this.references.filter(({ fields }) => fields.some(({ column }) => needed.includes(column)));
     const shown = verbose ? entity.table.uniqueKeys.flat().filter((column) => arriving.includes(column)) : [];
     const partition = entity.referrers.flatMap(({ parentPartitions }) => parentPartitions?.column ?? []);
-    this.kept = unique([...this.identifying, ...feeding.flatMap(columnsOf), ...partition, ...shown]);
+    this.kept = unique([...needed, ...feeding.flatMap(columnsOf), ...partition, ...shown]);
     this.#soleKey = entity.key.length === 1 ? entity.key[0] : undefined;
     this.#values = new Map(this.kept.slice(this.#soleKey ? 1 : 0).map((column) => [column, []]));
   }

@@ -1,3 +1,4 @@
+import { Relocator } from '../../../core/files/relocator.ts';
 import { loadOrder } from '../../../core/load/order.ts';
 import { foreignTableWarnings, inheritorWarnings } from '../../../core/mapping/left-out.ts';
 import { mapSchemas } from '../../../core/mapping/schema-mapping.ts';
@@ -16,7 +17,6 @@ import { counted, findByName } from '../../../support/names.ts';
 import type { RootChoice, SourceContext } from '../../context.ts';
 import type { RecordsFields } from '../../request.ts';
 import type { Explanation, MaskedField } from '../../result.ts';
-import type { Relocate } from '../files/buckets.ts';
 import { mostOfTableWarnings, unlinkedRootWarnings } from './breadth.ts';
 import { columnsToClear } from './clear.ts';
 import { cutColumns } from './cuts.ts';
@@ -32,7 +32,8 @@ export interface SelectInput {
   context: SourceContext;
   source: Database;
   target: Database;
-  relocate: Relocate;
+  /** Absent for a job with no target. */
+  relocator?: Relocator;
   /** What an earlier plan took of each root. */
   earlier?: RootChoice[] | undefined;
 }
@@ -76,7 +77,7 @@ export async function selectRecords(
     steering,
     warnings: notes,
     toClear: new Set([...columnsToClear(entities, request), ...cut]),
-    relocate: input.relocate,
+    relocator: input.relocator ?? new Relocator(context.project, context.source),
     copyFiles: request.copyFiles ?? false,
     verbose: request.verbose ?? false,
   });

@@ -11,15 +11,15 @@
 import { rowsWithKeys } from '../../../core/look-up.ts';
 import { foreignTableWarnings, unavailableWarnings } from '../../../core/mapping/left-out.ts';
 import { columnsOf, type Entity, type Reference } from '../../../core/model/entities.ts';
+import { fileColumns } from '../../../core/model/file-entries.ts';
 import { linkOf } from '../../../core/model/key-matcher.ts';
-import { fileReader, keyOf, referenceReader, valuesOfKey } from '../../../core/model/reference-values.ts';
+import { keyOf, referenceReader, valuesOfKey } from '../../../core/model/reference-values.ts';
 import type { Shard } from '../../../core/shard.ts';
 import { shardOf } from '../../../core/shard.ts';
 import type { Column, Table } from '../../../dialects/catalog.ts';
 import { MAX_ROW_BYTES, type RowQuery } from '../../../dialects/database.ts';
 import { unique } from '../../../support/collections.ts';
 import { dependencyOrder } from '../../../support/dependency-order.ts';
-import { copyString } from '../../../values/row-block.ts';
 import type { Row } from '../../../values/types.ts';
 import type { Cause } from './arrivals.ts';
 import { overBudget } from './budget.ts';
@@ -205,17 +205,14 @@ export class Walk {
     const state = this.#state;
     const set = state.setOf(entity);
     const files = state.copyFiles ? set.files : [];
-    const columns = unique([
-      ...set.kept,
-      ...set.references.flatMap(columnsOf),
-      ...files.map(({ column }) => column),
-      ...alsoRead,
-    ]);
+    const columns = unique([...set.kept, ...set.references.flatMap(columnsOf), ...fileColumns(files), ...alsoRead]);
     state.checkReadable(state.source, entity.table, columns);
     const measure = set.mapping.copied.map((pair) => pair.source).filter((column) => column.canRead);
 
     const addToSet = set.adder();
-    const fileReaders = files.map((field) => fileReader(field, columns));
+    const fileCollectors = files.map((field) =>
+      state.files.collector(field, columns, set.mapping.pairs.get(field.column)?.target),
+    );
     const followers = [...set.links].map(([reference, links]) => ({
       links,
       read: referenceReader(reference, columns),
@@ -229,7 +226,7 @@ export class Walk {
       const bytes = Number(row[columns.length]);
       if (bytes > MAX_ROW_BYTES) set.oversized.set(index, bytes);
       for (const { links, read } of followers) links.noteRow(read(row));
-      for (const read of fileReaders) for (const { key } of read(row)) state.uris.add(copyString(key));
+      for (const collect of fileCollectors) collect(row, index);
       return index;
     };
     return { query: { table: entity.table, columns, measure }, add };

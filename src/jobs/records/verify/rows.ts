@@ -55,7 +55,7 @@ function sidesOf({ planned, indexes: written, pairs: writtenPairs }: WrittenRows
     pairs.map((pair) => state.largeObjects.forComparing(pair)),
   );
   // An earlier run may have pointed a row that was there at the target's buckets.
-  const relocate = written === planned.update || set.keyless ? idRewriter(matched, columns, true, []) : undefined;
+  const relocate = written === planned.update || set.keyless ? idRewriter(matched, columns, 'compare', []) : undefined;
   const spelled = cellMapper(
     pairs.map((pair) => canonicalizer(pair, true)),
     relocate,

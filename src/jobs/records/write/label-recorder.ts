@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { fileItem } from '../../../core/ledger/file-item.ts';
+import { fileEntry } from '../../../core/ledger/file-item.ts';
 import type { Entry, Role, RunItem } from '../../../core/ledger/ledger.ts';
 import { Ledger, subjectOf } from '../../../core/ledger/ledger.ts';
 import { KEYS_PER_QUERY } from '../../../core/look-up.ts';
@@ -139,9 +139,7 @@ export class LabelRecorder {
 
   async claimFiles(objects: readonly TargetObject[]): Promise<void> {
     if (objects.length === 0) return;
-    const claimOf = ({ bucket, name, copy }: TargetObject): Claim => {
-      return { kind: 'file', owner: bucket, subject: subjectOf('file', bucket, name), item: fileItem(name, copy) };
-    };
+    const claimOf = (object: TargetObject): Claim => fileEntry(object, object.copy);
     await this.#target.writing(async () => {
       await this.#relyOn(objects.filter(({ copy }) => !copy).map(claimOf));
       const copies = objects.filter(({ copy }) => copy).map((object) => this.#entry(claimOf(object), 'created'));

@@ -1,7 +1,7 @@
 import { describe, expect, inject, onTestFinished, test, vi } from 'vitest';
 import { putObjects, storageClient } from '../../../../sandbox/storage.ts';
 import { startStorageProxy } from '../../../../sandbox/storage-proxy.ts';
-import { bucketMapper } from '../../../../src/jobs/records/files/buckets.ts';
+import { BucketMap } from '../../../../src/core/files/buckets.ts';
 import { each, PATIENTLY, uniqueName, world } from '../../../support/world.ts';
 
 const emulator = inject('storage');
@@ -41,7 +41,15 @@ test('objects are copied server-side, once each, with their metadata, and the UR
     .bucket('prod')
     .file('plain')
     .save('body', { resumable: false, metadata: { contentType: 'text/x-test', metadata: { k: 'v' } } });
-  expect((await d.move()).files).toEqual({ referenced: 3, alreadyInTarget: 0, toCopy: 3, copied: 3, failed: [] });
+  const bytes = Buffer.byteLength(`${d.uri(names[0])}${d.uri(names[1])}body`);
+  expect((await d.move()).files).toEqual({
+    referenced: 3,
+    alreadyInTarget: 0,
+    toCopy: 3,
+    copied: 3,
+    failed: [],
+    bytes,
+  });
   expect(await d.names()).toEqual(names.toSorted());
   expect(await d.content(names[0])).toBe(d.uri(names[0]));
   expect((await d.bucket().file('plain').getMetadata())[0]).toMatchObject({
@@ -87,7 +95,7 @@ test('a failed copy is a warning, the rows still arrive, and a rerun heals it', 
   expect((await d.cli('data transfer -s prod -t dev --entity doc --copy-files -y --strict-files')).code).toBe(3);
 
   await putObjects(emulator, [d.uri('late')]);
-  expect((await d.move()).files).toEqual({ referenced: 2, alreadyInTarget: 1, toCopy: 1, copied: 1, failed: [] });
+  expect((await d.move()).files).toMatchObject({ referenced: 2, alreadyInTarget: 1, toCopy: 1, copied: 1, failed: [] });
 });
 
 test('a different object is never overwritten, even if it appears after the plan', async () => {
@@ -169,7 +177,9 @@ describe('buckets', () => {
     ['Prod-EU', 'co-prod-eu-1', 'co-dev-1'],
     [undefined, 'co-undefined', undefined],
   ])('from the environment %s, %s gives %s', (name, bucket, expected) => {
-    expect(bucketMapper({ name }, { name: 'dev', buckets: new Map() }, undefined)(bucket)).toBe(expected);
+    const buckets = new BucketMap({}, { name }, { name: 'dev', buckets: new Map() });
+    for (const scheme of ['gs', 's3'])
+      expect(buckets.counterpartOf(`${scheme}://${bucket}`)).toBe(expected && `${scheme}://${expected}`);
   });
 
   test('the map in the configuration wins over derivation, and the flag over both', async () => {
@@ -227,11 +237,10 @@ describe('buckets', () => {
   });
 
   test('missing credentials are reported before any write', async () => {
-    const d = await documents([]);
-    // The row holds no URI, so even a fault here could send no request anywhere.
-    await d.source.query('insert into doc values (1)');
+    const d = await documents(['a']);
     const { code, stderr } = await d.cli('data transfer -s prod -t dev --entity doc --copy-files -y', {
-      env: { ROWFERRY_GCS_ENDPOINT: '' },
+      // Through this proxy, even a fault here could send no request anywhere.
+      env: { ROWFERRY_GCS_ENDPOINT: '', HTTPS_PROXY: d.proxy.url },
     });
     expect([code, stderr, await d.target.count('doc')]).toEqual([
       2,

@@ -1,0 +1,110 @@
+// Finds the places where rows name files: by the look of their values, and by what frameworks are known to store.
+
+import type { FileEntryConfig } from '../../config/schema.ts';
+import { migrationToolOf } from '../../core/mapping/migration-tables.ts';
+import { fieldName, fieldText } from '../../core/model/field.ts';
+import type { Table } from '../../dialects/catalog.ts';
+import { type FileLocation, isBucketRoot, isBucketUri, parseUri, uriOf } from '../../storage/uri.ts';
+import { parseFileUrl } from '../../storage/urls.ts';
+import { groupBy, unique } from '../../support/collections.ts';
+import { editUrls } from '../../values/urls-in-text.ts';
+import type { Place, SampledField } from './guess.ts';
+
+export interface SuggestedFiles {
+  entries: Map<Table, (string | FileEntryConfig)[]>;
+  /** For `fileBuckets`. */
+  buckets: string[];
+}
+
+/** For a bucket and prefix that only the application's settings know. */
+export const UNKNOWN_PREFIX = '${FILES_URL}';
+
+/** Such as `avatars/2024/ada.png`. A host name, a module's path and a version have dots too, so the ending must be known. */
+const FILE_KEY =
+  /^(?!\/|\w+:)[^\n@]+\.(png|jpe?g|gif|webp|avif|heic|svg|tiff?|bmp|ico|pdf|docx?|xlsx?|pptx?|od[tsp]|csv|txt|zip|gz|mp[34]|m4[av]|mov|webm|wav|ogg)$/i;
+const LEAST_SHARE = 0.8;
+const DJANGO_FILE_LENGTH = 100;
+
+export function storedFilesIn(text: string): FileLocation[] {
+  const files: FileLocation[] = [];
+  editUrls(text, (url) => {
+    const file = parseFileUrl(url, { hosts: [], s3: {} });
+    if (file && isBucketRoot(file.root)) files.push(file);
+    return url;
+  });
+  return files;
+}
+
+/** `isMasked` tells whether init masks a field. Such a field's files are personal too, so they get placeholders. */
+export function suggestFiles(
+  fields: readonly SampledField[],
+  wordPressMeta: readonly Table[],
+  isMasked: (name: string) => boolean,
+): SuggestedFiles {
+  const entries: SuggestedFiles['entries'] = new Map();
+  const add = (table: Table, entry: string | FileEntryConfig) =>
+    entries.set(table, [...(entries.get(table) ?? []), entry]);
+  const filesOf = ({ values, urls }: SampledField) => [...values.filter(isBucketUri).map(parseUri), ...urls];
+  const known = fields.flatMap(filesOf).filter(({ root }) => isBucketRoot(root));
+
+  for (const same of groupBy(
+    fields.filter((field) => filesOf(field).length > 0),
+    ({ column }) => column,
+  ).values()) {
+    const [{ table }] = same as [SampledField];
+    const at = fieldText(commonPlace(same));
+    const placeholder = same.some((field) => isMasked(fieldName(table, field)));
+    const options = {
+      ...(same.some(({ urls }) => urls.length > 0) && { urls: true }),
+      ...(placeholder && { placeholder }),
+    };
+    add(table, Object.keys(options).length > 0 ? { at, ...options } : at);
+  }
+
+  const isDjango = fields.some(({ table }) => migrationToolOf(table) === 'Django');
+  const prefixes: string[] = [];
+  for (const field of fields.filter(({ path }) => path.length === 0)) {
+    const options = keyOptions(field, isDjango, wordPressMeta);
+    if (!options) continue;
+    const under = prefixOf(field.values, known) ?? UNKNOWN_PREFIX;
+    add(field.table, { at: fieldText(field), under, ...options });
+    prefixes.push(under === UNKNOWN_PREFIX ? under : parseUri(under).root);
+  }
+  return { entries, buckets: unique([...known.map(({ root }) => root).sort(), ...prefixes]) };
+}
+
+/** Undefined if the column holds no bare keys. */
+function keyOptions(
+  { table, column, values }: SampledField,
+  isDjango: boolean,
+  wordPressMeta: readonly Table[],
+): FileEntryConfig | undefined {
+  if (table.localName.endsWith('active_storage_blobs'))
+    return column.name === 'key' ? { layout: 'active-storage' } : undefined;
+  if (wordPressMeta.includes(table) && column.name === 'meta_value')
+    return { layout: 'wordpress', when: { meta_key: ['_wp_attached_file', '_wp_attachment_metadata'] } };
+  if (!isDjango || column.type.kind !== 'text' || !column.type.length || table.localName.startsWith('django_'))
+    return undefined;
+  // A column of another length may hold the name that a file had on the user's machine, which has no folder.
+  const hasUsualLength = column.type.length === DJANGO_FILE_LENGTH && !/name|title/i.test(column.name);
+  const filled = values.filter(Boolean);
+  const keys = filled.filter((value) => FILE_KEY.test(value) && (hasUsualLength || value.includes('/')));
+  return keys.length > 0 && keys.length >= LEAST_SHARE * filled.length ? {} : undefined;
+}
+
+/** Some other column may hold the whole address of a file whose key is here. */
+function prefixOf(values: readonly string[], known: readonly FileLocation[]): string | undefined {
+  const keys = values.filter((value) => value.includes('/') || value.length > 20);
+  for (const uri of known.map(uriOf)) {
+    const key = keys.find((each) => uri.endsWith(`/${each}`));
+    if (key) return uri.slice(0, -key.length);
+  }
+  return undefined;
+}
+
+/** The longest JSON path under which all of one column's places lie. */
+function commonPlace(all: readonly SampledField[]): Place {
+  const [{ column, path }] = all as [SampledField];
+  const differs = path.findIndex((step, at) => all.some((other) => other.path[at] !== step));
+  return { column, path: differs === -1 ? path : path.slice(0, differs) };
+}
