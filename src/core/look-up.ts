@@ -9,7 +9,7 @@ import type { Row } from '../values/types.ts';
 // Large, because a column with no index costs a scan of the table for each query.
 export const KEYS_PER_QUERY = 50_000;
 
-export interface Lookup<T> extends Pick<RowQuery, 'table' | 'columns' | 'measure' | 'conditions'> {
+export interface Lookup<T> extends Pick<RowQuery, 'table' | 'columns' | 'measure' | 'conditions' | 'mayFail'> {
   by: readonly Column[];
   items: readonly T[];
   valuesOf: (item: T) => Row;
@@ -26,7 +26,7 @@ export interface Lookup<T> extends Pick<RowQuery, 'table' | 'columns' | 'measure
  * what is equal.
  */
 export async function* lookUp<T>(database: RowSource, lookup: Lookup<T>): AsyncGenerator<[T, Row][]> {
-  const { table, columns, measure, conditions = [], by, valuesOf, loose, nullsMatch, index } = lookup;
+  const { table, columns, measure, mayFail, conditions = [], by, valuesOf, loose, nullsMatch, index } = lookup;
   for (const chunk of chunks(lookup.items, KEYS_PER_QUERY)) {
     const nullPattern = (item: T) =>
       valuesOf(item).reduce<string>((bits, value) => bits + (value === null ? 'n' : '-'), '');
@@ -47,6 +47,7 @@ export async function* lookUp<T>(database: RowSource, lookup: Lookup<T>): AsyncG
         table,
         columns,
         measure,
+        mayFail,
         keys,
         conditions: [...conditions, ...nulls],
       })) {

@@ -47,6 +47,8 @@ export interface Database {
    * `name`, which is a SHA-1 digest, it takes another lock instead.
    */
   tryLock(name?: string): Promise<boolean>;
+  /** Makes it as good as a new connection, and frees any lock. False if it cannot. Needs no transaction. */
+  reset(): Promise<boolean>;
   /** Throws if the connection, and so any lock that it held, is gone. */
   assertOpen(): void;
   close(): Promise<void>;
@@ -89,6 +91,8 @@ export interface Database {
   firstEqualIndexes(columns: readonly Column[], tuples: readonly Row[]): Promise<number[]>;
   /** Counts the rows of each table, and stops at `most`. */
   countUpTo(tables: readonly Table[], most: number): Promise<number[]>;
+  /** What `RowQuery.measure` gives for the first `most` rows of each table, added up. */
+  bytesUpTo(parts: readonly Pick<RowQuery, 'table' | 'columns'>[], most: number): Promise<number[]>;
   count(scope: RowScope): Promise<number>;
   /** The highest value that an integer column holds, or that its sequence has given out. */
   highestValue(table: Table, column: Column): Promise<bigint>;
@@ -165,6 +169,7 @@ export interface TableSource
     | 'largeObjects'
     | 'digests'
   > {
+  bytesUpTo?: Database['bytesUpTo'];
   /** Where a row came from, such as its file and line, for messages. Rows count from 0. */
   locationOf?(table: Table, row: number): string;
 }
@@ -206,6 +211,9 @@ export interface WriteOptions {
   /** `work` starts only when the transaction has, which behind a pooler may mean waiting for a server connection. */
   waitsForBegin?: boolean | undefined;
 }
+
+/** Up to this many rows, the round trips that `Load.isSmall` saves are worth more than a bulk load's speed. */
+export const SMALL_LOAD_ROWS = 1000;
 
 export interface Load {
   table: Table;
@@ -282,7 +290,7 @@ export interface RowQuery {
   /** Each adds a cell that is 1 if the row meets all of its conditions, and otherwise 0. */
   tests?: readonly (readonly Condition[])[] | undefined;
   /**
-   * Adds a cell with the total size in bytes of these columns. Only text and binary types with no length limit count.
+   * Adds a cell with the total size in bytes of these columns. Only text, bytes, JSON and arrays that may be long count.
    */
   measure?: readonly Column[] | undefined;
   /** Keeps the rows that equal one of the tuples. */

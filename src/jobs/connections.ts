@@ -3,6 +3,7 @@ import type { Environment } from '../config/environment.ts';
 import type { Catalog } from '../dialects/catalog.ts';
 import type { Database } from '../dialects/database.ts';
 import { openDatabase } from '../dialects/registry/open.ts';
+import type { Pooled } from './connection-pool.ts';
 import type { JobOptions, Openable } from './context.ts';
 
 export const DEFAULT_PARALLEL = 4;
@@ -15,16 +16,33 @@ export async function withDatabases<const E extends readonly Openable[], T>(
   signal: AbortSignal | undefined,
   work: (databases: { [K in keyof E]: Database }) => Promise<T>,
 ): Promise<T> {
-  const outcomes = await Promise.allSettled(
-    environments.map((each) => each.open?.(signal) ?? openDatabase(each, signal)),
-  );
-  const databases = outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? [outcome.value] : []));
-  try {
+  const outcomes = await Promise.allSettled(environments.map((each) => borrow(each, signal)));
+  const loans = outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? [outcome.value] : []));
+  return withLoans(loans, (databases) => {
     const failure = outcomes.find((outcome) => outcome.status === 'rejected');
-    if (failure) throw failure.reason;
-    return await work(databases as { [K in keyof E]: Database });
+    return failure ? Promise.reject(failure.reason) : work(databases as { [K in keyof E]: Database });
+  });
+}
+
+interface Loan {
+  database: Database;
+  giveBack(): Promise<void>;
+}
+
+/** A connection from the environment's pool if it has one, and otherwise a new one. */
+export async function borrow(environment: Pooled<Openable>, signal: AbortSignal | undefined): Promise<Loan> {
+  const pool = environment.open ? undefined : environment.pool;
+  const database = await (environment.open?.(signal) ??
+    pool?.take(environment, signal) ??
+    openDatabase(environment, signal));
+  return { database, giveBack: () => pool?.giveBack(environment, database) ?? database.close() };
+}
+
+async function withLoans<T>(loans: readonly Loan[], work: (databases: Database[]) => Promise<T>): Promise<T> {
+  try {
+    return await work(loans.map(({ database }) => database));
   } finally {
-    await Promise.allSettled(databases.map((database) => database.close()));
+    await Promise.allSettled(loans.map(({ giveBack }) => giveBack()));
   }
 }
 
@@ -39,13 +57,8 @@ export async function withSpareDatabases<T>(
   signal: AbortSignal | undefined,
   work: (databases: Database[]) => Promise<T>,
 ): Promise<T> {
-  const attempts = Array.from({ length: count }, () => openDatabase(environment, signal).catch(() => []));
-  const databases = (await Promise.all(attempts)).flat();
-  try {
-    return await work(databases);
-  } finally {
-    await Promise.allSettled(databases.map((database) => database.close()));
-  }
+  const attempts = Array.from({ length: count }, () => borrow(environment, signal).catch(() => []));
+  return withLoans((await Promise.all(attempts)).flat(), work);
 }
 
 /** Waits until no other run is writing to the target. It polls, so that a waiting run occupies no pooled connection. */

@@ -5,8 +5,9 @@ export interface KnockOn {
   readonly isKnockOn: true;
 }
 
-const isKnockOn = (error: unknown): boolean =>
-  error instanceof Error && ('isKnockOn' in error || isKnockOn(error.cause));
+export function isKnockOn(error: unknown): boolean {
+  return error instanceof Error && ('isKnockOn' in error || isKnockOn(error.cause));
+}
 
 /**
  * Like `Promise.all`, but it waits for all even if one fails, so that none is still using a connection afterwards. It
@@ -72,16 +73,16 @@ export async function inWaves<T, R>(
  * Starts all the iterables at once, and yields their items one iterable after the other. So their queries share a round
  * trip, and yet the order never depends on timing.
  */
-export async function* inOrder<K, T>(sources: readonly (readonly [K, AsyncIterable<T>])[]): AsyncGenerator<[K, T]> {
-  const started = sources.map(([key, source]) => {
+export async function* inOrder<T>(sources: readonly AsyncIterable<T>[]): AsyncGenerator<T> {
+  const started = sources.map((source) => {
     const iterator = source[Symbol.asyncIterator]();
     const first = iterator.next();
     first.catch(() => undefined);
-    return { key, iterator, first };
+    return { iterator, first };
   });
   try {
-    for (const { key, iterator, first } of started)
-      for (let next = await first; !next.done; next = await iterator.next()) yield [key, next.value];
+    for (const { iterator, first } of started)
+      for (let next = await first; !next.done; next = await iterator.next()) yield next.value;
   } finally {
     await Promise.allSettled(started.map(({ iterator }) => iterator.return?.()));
   }

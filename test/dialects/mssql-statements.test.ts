@@ -109,6 +109,11 @@ async function exercise(rowCount, { answers = [], inMemory = false } = {}) {
     await database.directReadMode(database);
     await database.countUpTo([a, table], 5);
     await database.readIndexes([a]);
+    await read({
+      table: a,
+      columns: a.columns,
+      keys: { columns: a.primaryKey, tuples: [['1']], follow: [a.columns[1]] },
+    });
     for (const [at, column] of columns.entries()) {
       const keys = {
         columns: [primaryKey[0], column],

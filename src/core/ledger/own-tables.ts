@@ -1,6 +1,6 @@
 import type { Catalog, Column, Table, TrackingTableSpec } from '../../dialects/catalog.ts';
 import type { Database, Load } from '../../dialects/database.ts';
-import { DatabaseError } from '../../dialects/database.ts';
+import { DatabaseError, SMALL_LOAD_ROWS } from '../../dialects/database.ts';
 import { chunks } from '../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
 import { namesOf, resolveName } from '../../support/names.ts';
@@ -143,7 +143,12 @@ export class OwnTable<C extends string> {
       for (const some of chunks(records, 2000))
         yield new RowBlock(some.map((record) => names.map((name) => record[name] ?? null)));
     }
-    return { table: this.table, columns: this.#columns(names), rows: rows() };
+    return {
+      table: this.table,
+      columns: this.#columns(names),
+      rows: rows(),
+      isSmall: records.length <= SMALL_LOAD_ROWS,
+    };
   }
 
   #columns(names: readonly C[]): Column[] {

@@ -1,6 +1,7 @@
 import type { Column, Table } from '../../dialects/catalog.ts';
 import type { Database } from '../../dialects/database.ts';
 import { assertDefined } from '../../support/errors.ts';
+import { together } from '../../support/together.ts';
 import type { RowBlock } from '../../values/row-block.ts';
 
 /** Watches the values that go into a table's sequence-fed columns, so that the sequences can be moved past them. */
@@ -59,10 +60,8 @@ async function advance(
   table: Table,
   goals: readonly { column: Column; furthest?: bigint }[],
 ): Promise<string[]> {
-  const warnings: string[] = [];
-  for (const { column, furthest } of goals)
-    if (!(await database.advanceSequence(table, column, furthest))) warnings.push(stuckSequenceWarning(table, column));
-  return warnings;
+  const moved = await together(goals.map(({ column, furthest }) => database.advanceSequence(table, column, furthest)));
+  return goals.flatMap(({ column }, at) => (moved[at] ? [] : stuckSequenceWarning(table, column)));
 }
 
 function stuckSequenceWarning(table: Table, column: Column): string {

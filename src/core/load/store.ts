@@ -12,6 +12,7 @@ import { type Database, DatabaseError, type StagingTable } from '../../dialects/
 import { unique } from '../../support/collections.ts';
 import { dependencyOrder } from '../../support/dependency-order.ts';
 import { assertDefined, isTransient } from '../../support/errors.ts';
+import { together } from '../../support/together.ts';
 import type { TriggerGuard } from './trigger-guard.ts';
 
 /** New values for rows that the table has. */
@@ -37,9 +38,11 @@ export async function updateThenInsert(
     for (const { stage } of updates) await freeUniqueValues(target, stage, cycle);
     await insert();
   }
-  const found: number[] = [];
-  for (const { stage, reset, onlyChanged } of updates)
-    found.push(await (onlyChanged ? target.updateChanged(stage) : target.updateStaged(stage, reset)));
+  const found = await together(
+    updates.map(({ stage, reset, onlyChanged }) =>
+      onlyChanged ? target.updateChanged(stage) : target.updateStaged(stage, reset),
+    ),
+  );
   if (cycle.length === 0) await insert();
   return found;
 }

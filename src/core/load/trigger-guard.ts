@@ -12,6 +12,7 @@ import { type Database, DatabaseError, type RowScope, type StagingTable } from '
 import { unique } from '../../support/collections.ts';
 import { isTransient, messageOf } from '../../support/errors.ts';
 import { counted, namesOf, sample } from '../../support/names.ts';
+import { together } from '../../support/together.ts';
 import { RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import { filledNear, mayBeAltered, type TriggerPlan } from './triggers.ts';
@@ -40,6 +41,13 @@ export class TriggerDamage {
       columns: unique([...(known?.columns ?? []), ...columns]),
       cause,
     });
+  }
+
+  /** Takes over what a transaction has noted, once that has been committed. */
+  add(other: TriggerDamage): void {
+    for (const [table, rows] of other.#extra) this.noteExtra(table, rows);
+    for (const [table, rows] of other.#lost) this.noteLost(table, rows);
+    for (const [table, { rows, columns, cause }] of other.#changed) this.noteChanged(table, rows, columns, cause);
   }
 
   *warnings(): Generator<string> {
@@ -73,11 +81,12 @@ export class TriggerGuard {
   async begin(tables: readonly Table[], alsoNoted: readonly Table[] = []): Promise<void> {
     const written = tables.filter((table) => this.mayBeWritten(table));
     // A row that a trigger made may have to go, and then so do the children that the trigger made for it.
-    for (const table of unique([...written, ...filledNear(this.#plan, written), ...alsoNoted])) {
+    const note = async (table: Table) => {
       const key = rowKey(table);
       if (key.length > 0 && key.every(({ canRead }) => canRead))
         this.#before.set(table, await this.#target.stageScope({ table, rows: 'all' }, key));
-    }
+    };
+    await together(unique([...written, ...filledNear(this.#plan, written), ...alsoNoted]).map(note));
   }
 
   /** Whether rows for the table must be staged and watched. */
@@ -198,15 +207,17 @@ export class TriggerGuard {
       await target.runDeferred();
       changed = await this.#restoreValues(keyed, causes);
     }
-    for (const [stage, rows] of changed) await this.#report(stage, rows, causes.get(stage));
-    for (const stage of keyed) {
-      const { table, key, count } = stage;
-      this.#damage.noteLost(table, count - (await target.count({ table, rows: 'staged', stage })));
-      const respelled = await this.#madeInOtherSpelling(stage);
-      const rows = respelled ? await target.count(respelled) : 0;
-      if (rows > 0)
-        this.#damage.noteChanged(table, rows, key, 'a trigger made them first, with their keys in another spelling');
-    }
+    await together([...changed].map(([stage, rows]) => this.#report(stage, rows, causes.get(stage))));
+    await together(keyed.map((stage) => this.#noteMissing(stage)));
+  }
+
+  async #noteMissing(stage: StagingTable): Promise<void> {
+    const { table, key, count } = stage;
+    this.#damage.noteLost(table, count - (await this.#target.count({ table, rows: 'staged', stage })));
+    const respelled = await this.#madeInOtherSpelling(stage);
+    const rows = respelled ? await this.#target.count(respelled) : 0;
+    if (rows > 0)
+      this.#damage.noteChanged(table, rows, key, 'a trigger made them first, with their keys in another spelling');
   }
 
   /** Returns how many rows of each stage still differ, and notes in `causes` why an update failed. */
@@ -224,19 +235,32 @@ export class TriggerGuard {
         indexes: [],
         foreignKeys: [],
       });
-      for (const stage of stages) {
-        const columns = stage.columns.filter((column) => column.canUpdate || stage.key.includes(column));
-        await target
-          .withSavepoint(() => target.updateChanged({ ...stage, columns }))
-          .catch((error: unknown) => {
-            if (!(error instanceof DatabaseError) || isTransient(error)) throw error;
-            causes.set(stage, messageOf(error).replace(/\.$/, ''));
-          });
+      // Only after a failure does it matter whose it was.
+      const oneByOne = stages.length === 1 || (await this.#tryUpdates(stages)) !== undefined;
+      for (const stage of oneByOne ? stages : []) {
+        const cause = await this.#tryUpdates([stage]);
+        if (cause !== undefined) causes.set(stage, cause);
       }
       await restore();
       changed = await this.#changedAmong(keyed);
     }
     return changed;
+  }
+
+  /** Puts the values back in all of the stages or in none. Returns why it could not. */
+  async #tryUpdates(stages: readonly StagingTable[]): Promise<string | undefined> {
+    const update = (stage: StagingTable) =>
+      this.#target.updateChanged({
+        ...stage,
+        columns: stage.columns.filter((column) => column.canUpdate || stage.key.includes(column)),
+      });
+    try {
+      await this.#target.withSavepoint(() => together(stages.map(update)));
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof DatabaseError) || isTransient(error)) throw error;
+      return messageOf(error).replace(/\.$/, '');
+    }
   }
 
   async #removeSurplus(stage: StagingTable): Promise<void> {
@@ -253,20 +277,20 @@ export class TriggerGuard {
   }
 
   async #changedAmong(stages: readonly StagingTable[]): Promise<Map<StagingTable, number>> {
-    const changed = new Map<StagingTable, number>();
-    for (const stage of stages) {
-      const rows = await this.#target.count({ table: stage.table, rows: 'changed', stage });
-      if (rows > 0) changed.set(stage, rows);
-    }
-    return changed;
+    const counts = await together(stages.map((stage) => this.#countChanged(stage)));
+    return new Map(stages.flatMap((stage, at) => (counts[at] ? [[stage, counts[at]]] : [])));
+  }
+
+  #countChanged(stage: StagingTable): Promise<number> {
+    return this.#target.count({ table: stage.table, rows: 'changed', stage });
   }
 
   async #report(stage: StagingTable, rows: number, failure: string | undefined): Promise<void> {
-    const columns: Column[] = [];
-    for (const column of stage.columns.filter((each) => !stage.key.includes(each))) {
-      const one = { ...stage, columns: [...stage.key, column] };
-      if ((await this.#target.count({ table: stage.table, rows: 'changed', stage: one })) > 0) columns.push(column);
-    }
+    const values = stage.columns.filter((column) => !stage.key.includes(column));
+    const counts = await together(
+      values.map((column) => this.#countChanged({ ...stage, columns: [...stage.key, column] })),
+    );
+    const columns = values.filter((_, at) => counts[at]);
     const cause = columns.every(({ canUpdate, immutable }) => canUpdate && !immutable)
       ? 'a trigger changes them again on update, and the role may not switch it off'
       : 'the role may not update them';

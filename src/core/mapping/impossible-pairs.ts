@@ -1,6 +1,7 @@
 import type { Table } from '../../dialects/catalog.ts';
 import type { RowSource } from '../../dialects/database.ts';
 import { RefusedError } from '../../support/errors.ts';
+import { together } from '../../support/together.ts';
 import { ConversionError } from '../../values/convert/conversion.ts';
 import { type ColumnPair, unfitMessage } from './column-pair.ts';
 
@@ -12,18 +13,20 @@ export async function refuseImpossiblePairs(
   rows: RowSource,
   copies: readonly { source: Table; pairs: readonly ColumnPair[] }[],
 ): Promise<void> {
-  const problems: string[] = [];
-  for (const { source: table, pairs } of copies) {
-    for (const pair of pairs.filter(({ mismatched }) => mismatched)) {
-      const cell = await firstValue(rows, table, pair);
-      try {
-        if (cell !== undefined) pair.convert?.(cell);
-      } catch (error) {
-        if (!(error instanceof ConversionError)) throw error;
-        problems.push(unfitMessage(`Table ${table.name}`, pair, error));
-      }
+  const problemOf = async (table: Table, pair: ColumnPair) => {
+    const cell = await firstValue(rows, table, pair);
+    try {
+      if (cell !== undefined) pair.convert?.(cell);
+      return [];
+    } catch (error) {
+      if (!(error instanceof ConversionError)) throw error;
+      return unfitMessage(`Table ${table.name}`, pair, error);
     }
-  }
+  };
+  const trials = copies.flatMap(({ source, pairs }) =>
+    pairs.filter(({ mismatched }) => mismatched).map((pair) => problemOf(source, pair)),
+  );
+  const problems = (await together(trials)).flat();
   if (problems.length > 0) throw new RefusedError(problems);
 }
 

@@ -5,6 +5,7 @@ import { type Check, type Column, inputsOf, type Table, type UniqueIndex } from 
 import { type Database, DatabaseError } from '../../dialects/database.ts';
 import { sum, unique } from '../../support/collections.ts';
 import { isTransient, RefusedError } from '../../support/errors.ts';
+import { inWaves, together } from '../../support/together.ts';
 import type { Row } from '../../values/types.ts';
 import type { ColumnPair } from '../mapping/column-pair.ts';
 import { fieldName } from '../model/field.ts';
@@ -14,6 +15,8 @@ import type { Masks } from './masks.ts';
 export const TRIED_ROWS = 2000;
 /** The rows go to the server inside a statement. */
 const TRIED_BYTES = 400_000;
+/** Each holds its rows in memory. */
+export const TABLES_AT_ONCE = 100;
 
 /** A table that a job is to write. */
 export interface MaskedLoad {
@@ -37,8 +40,7 @@ export async function findBrokenConstraints(
 ): Promise<BrokenConstraint[]> {
   const loads = all.filter(({ pairs }) => masks.changes(pairs.map((pair) => pair.source)));
   const checks = await target.readChecks(loads.map(({ table }) => table));
-  const broken: BrokenConstraint[] = [];
-  for (const { table, pairs, rows } of loads) {
+  const tryLoad = async ({ table, pairs, rows }: MaskedLoad): Promise<BrokenConstraint[]> => {
     const trials = [...checks.filter((check) => check.table === table), ...table.uniqueIndexes].flatMap(
       (constraint) => {
         const columns = 'sql' in constraint ? constraint.columns : inputsOf(constraint);
@@ -51,14 +53,15 @@ export async function findBrokenConstraints(
     );
     const read = unique(trials.flatMap(({ inputs }) => inputs));
     const sample = read.length > 0 ? await rows(read) : [];
-    for (const { constraint, inputs, causes } of sample.length > 0 ? trials : []) {
+    const tryOne = async ({ constraint, inputs, causes }: (typeof trials)[number]) => {
       const values = withinBytes(sample.map((row) => inputs.map((pair) => row[read.indexOf(pair)] ?? null)));
       const columns = inputs.map((pair) => pair.target);
-      if (await wouldRefuse(target, constraint, columns, values))
-        broken.push({ masks: causes, message: brokenMessage(target.label, table, constraint, causes) });
-    }
-  }
-  return broken;
+      const isBroken = await wouldRefuse(target, constraint, columns, values);
+      return isBroken ? [{ masks: causes, message: brokenMessage(target.label, table, constraint, causes) }] : [];
+    };
+    return (await together(sample.length > 0 ? trials.map(tryOne) : [])).flat();
+  };
+  return (await inWaves(loads, { share: () => 1 / TABLES_AT_ONCE }, tryLoad)).flat();
 }
 
 export async function refuseBrokenConstraints(

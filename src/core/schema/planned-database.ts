@@ -78,13 +78,21 @@ export class PlannedDatabase implements Database {
   readonly label: string;
   readonly writesInParallel = false;
   readonly largeObjects: LargeObjectStore | undefined;
+  readonly close: () => Promise<void>;
   /** Absent if the database does not exist yet. */
   readonly #real: Database | undefined;
   readonly #catalog: Catalog;
   readonly #planned: Set<Table>;
 
   /** `catalog` has the planned tables among its own. */
-  constructor(label: string, real: Database | undefined, catalog: Catalog, planned: readonly Table[]) {
+  constructor(
+    label: string,
+    loan: { database: Database; giveBack(): Promise<void> } | undefined,
+    catalog: Catalog,
+    planned: readonly Table[],
+  ) {
+    const real = loan?.database;
+    this.close = async () => loan?.giveBack();
     this.label = label;
     this.#real = real;
     this.#catalog = catalog;
@@ -108,10 +116,6 @@ export class PlannedDatabase implements Database {
 
   assertOpen(): void {
     this.#real?.assertOpen();
-  }
-
-  async close(): Promise<void> {
-    await this.#real?.close();
   }
 
   async readVersion() {
@@ -186,6 +190,8 @@ export class PlannedDatabase implements Database {
     return this.#holderOf(table)?.highestValue(table, column) ?? 0n;
   }
 
+  readonly reset = onlyReads;
+  readonly bytesUpTo = onlyReads;
   readonly readIndexes = onlyReads;
   readonly indexStatement = onlyReads;
   readonly extraConnectionsFor = onlyReads;

@@ -2,12 +2,15 @@ import type { Table } from '../../dialects/catalog.ts';
 import type { RowSource } from '../../dialects/database.ts';
 import type { Candidate, TypeChoice, TypeChoices } from '../../dialects/ddl/choose-types.ts';
 import type { TableDesign, TableWriter } from '../../dialects/schema.ts';
+import { inWaves } from '../../support/together.ts';
 import { columnConversion } from '../../values/convert/column.ts';
 import { ConversionError, convertAndCheck } from '../../values/convert/conversion.ts';
 import type { ColumnType } from '../../values/types.ts';
 
 /** How many rows of a table are tried, unless all are. */
 const SAMPLE_ROWS = 10_000;
+/** In an import, each is an open file. */
+const TABLES_AT_ONCE = 100;
 
 export interface SurveyInput {
   /** Inside a transaction. */
@@ -25,7 +28,7 @@ export async function surveyTypes(
   choices: TypeChoices,
   input: SurveyInput,
 ): Promise<void> {
-  for (const design of designs) {
+  const survey = async (design: TableDesign) => {
     const table = input.tables.get(design.name);
     const open = design.columns.flatMap((planned) => {
       const [choice, column] = [choices.get(planned), table?.columns.find(({ name }) => name === planned.name)];
@@ -33,7 +36,7 @@ export async function surveyTypes(
         ? { choice, column, test: tester(column.type, choice, input.writer) }
         : [];
     });
-    if (!table || table.unavailable || open.length === 0) continue;
+    if (!table || table.unavailable || open.length === 0) return;
     const limit = input.mayScan && open.some(({ choice }) => choice.isOpen) ? undefined : SAMPLE_ROWS;
     let count = 0;
     for await (const block of input.rows.select({
@@ -47,7 +50,8 @@ export async function surveyTypes(
       // Files give every row, whatever the limit.
       if (limit !== undefined && count > limit) break;
     }
-  }
+  };
+  await inWaves(designs, { share: () => 1 / TABLES_AT_ONCE }, survey);
 }
 
 function tester(from: ColumnType, choice: TypeChoice, { checkCell }: TableWriter): (cell: string) => void {

@@ -21,9 +21,14 @@ const BLOCK_BYTES = 256 * 1024;
 const MOST_PARAMETERS = 2000;
 const END = 'rowferry_end';
 
-/** Requests that give rows may have parameters. Others may make temporary tables, which would end with such a request. */
-const kindOf = ({ bulk, stream, wantsRows, parameters }: MssqlRequest) =>
-  stream || wantsRows ? 'query' : bulk || parameters.length > 0 ? undefined : 'plain';
+/**
+ * Requests that give rows may have parameters. Others may make temporary tables, which would end with such a request.
+ * Undefined for one that goes alone, such as the loop of a chain, whose error the marker would not show.
+ */
+function kindOf({ bulk, stream, wantsRows, parameters }: MssqlRequest): 'query' | 'plain' | undefined {
+  if (bulk || stream?.query.keys?.follow) return undefined;
+  return stream || wantsRows ? 'query' : parameters.length > 0 ? undefined : 'plain';
+}
 
 /** The first request, and those of its kind that follow it. */
 export function fitting(requests: readonly MssqlRequest[]): MssqlRequest[] {

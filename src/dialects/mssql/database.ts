@@ -141,6 +141,13 @@ class MssqlDatabase extends SqlDatabase<MssqlSession> {
     return tables.map((table) => assertDefined((inMemory.includes(table) ? theirs : others).shift()));
   }
 
+  /** A memory-optimised table takes another connection to read, so it counts as too large to share round trips. */
+  override async bytesUpTo(parts: readonly Pick<RowQuery, 'table' | 'columns'>[], most: number): Promise<number[]> {
+    const onDisk = parts.filter(({ table }) => !table.memoryOptimized);
+    const sizes = await super.bytesUpTo(onDisk, most);
+    return parts.map((part) => sizes[onDisk.indexOf(part)] ?? Number.POSITIVE_INFINITY);
+  }
+
   /** Azure SQL and Babelfish have no year in their names, and their version numbers say nothing about their features. */
   override async readVersion(): Promise<ServerVersion | undefined> {
     const [, number] =
@@ -153,6 +160,10 @@ class MssqlDatabase extends SqlDatabase<MssqlSession> {
     const timeout = this.#hasTriedLock ? -1 : 0;
     this.#hasTriedLock = true;
     return this.#tryAppLock(name, timeout);
+  }
+
+  override async reset(): Promise<boolean> {
+    return this.session.isOpen && !this.#hasTriedLock;
   }
 
   async #tryAppLock(name: string, timeout = 0): Promise<boolean> {

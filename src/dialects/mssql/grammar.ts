@@ -2,8 +2,8 @@ import { sql } from 'kysely';
 import { assertDefined } from '../../support/errors.ts';
 import { isNumeric } from '../../values/types.ts';
 import type { Column, Table } from '../catalog.ts';
-import { type Grammar, POSITION } from '../shared/grammar.ts';
-import { columnList, isNumeral, jsonPathText, NOTHING, type Sql } from '../shared/sql.ts';
+import { type ChainParts, type Grammar, POSITION } from '../shared/grammar.ts';
+import { columnList, equalColumns, isNumeral, jsonPathText, NOTHING, type Sql } from '../shared/sql.ts';
 import { assignments } from '../shared/standard-sql.ts';
 import { bytesLiteral, castText, collated, datetimeBound, hasCodePage, textLiteral as text } from './casts.ts';
 import { digestGrammar } from './digests.ts';
@@ -83,6 +83,7 @@ export const grammar: Grammar = {
     sql`(case when isjson(${cell}) = 1 then json_value(${cell}, ${sql.raw(text(jsonPathText(path)))}) end ${BY_CODE_POINT})`,
   numberIn: (value) => sql`(case when ${value} like N'%[0-9]%' then try_cast(${value} as decimal(38, 12)) end)`,
   ...keyGrammar(true),
+  chain,
   castAsParent,
   differ,
   select: (body, limit) => sql`select ${limit === undefined ? NOTHING : sql`top (${sql.lit(limit)}) `}${body}`,
@@ -124,6 +125,25 @@ function keyGrammar(hasOpenJson: boolean): Pick<Grammar, 'rowsByKeys' | 'valuesT
       return sql`(select ${sql.join(cells)}, k.position as ${sql.id(POSITION)} from ${keyList(keys, hasOpenJson)} where k.position > 0)`;
     },
   };
+}
+
+/** A recursive query here cannot drop the rows that it has seen, and would never leave a ring. So this is a loop. */
+function chain({ columns, key, start, next }: ChainParts): { prelude: Sql; relation: Sql } {
+  const definitions = columns.map(
+    (column) => sql`${sql.id(column.name)} ${sql.raw(column.type.name + collated(column))} null`,
+  );
+  const insert = sql`insert into @chain (${columnList(columns)}, rowferry_step) select distinct ${columnList(columns, 't')}`;
+  const prelude = sql`declare @step int; set @step = 0;
+    declare @chain table (${sql.join(definitions)}, rowferry_step int not null, rowferry_row int identity,
+      primary key (rowferry_step, rowferry_row), unique (${columnList(key)}));
+    ${insert}, 0 from ${start};
+    while exists (select 1 from @chain where rowferry_step = @step) begin
+      ${insert}, @step + 1 from ${next(sql`@chain`)} and c.rowferry_step = @step
+        and not exists (select 1 from @chain x where ${equalColumns('x', key, 't', key)});
+      set @step = @step + 1;
+    end;
+    `;
+  return { prelude, relation: sql`@chain` };
 }
 
 function castAsParent(child: Column, parent: Column, cell: Sql): Sql {

@@ -90,7 +90,7 @@ export class MssqlSession extends BatchingSession<MssqlOptions> {
     if (!error) return;
     unsettled[0]?.reject(error);
     // Which of several writes have run is not known. And some errors end the transaction, after which each would commit.
-    const isUnclear = isWriting && requests.length > 1;
+    const isUnclear = (isWriting && requests.length > 1) || unsettled.length === 0;
     if (isUnclear || (wasInTransaction && !this.#connection.inTransaction)) this.failTransaction(error);
     for (const other of isUnclear ? unsettled : []) other.reject(new SkippedError(this.translate(error)));
   }

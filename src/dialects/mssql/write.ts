@@ -5,7 +5,7 @@ import { bytesOf } from '../../values/bytes.ts';
 import type { Blocks, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { Column } from '../catalog.ts';
-import { DatabaseError } from '../database.ts';
+import { DatabaseError, SMALL_LOAD_ROWS } from '../database.ts';
 import { columnList, type Sql } from '../shared/sql.ts';
 import type { InsertTarget } from '../shared/sql-database.ts';
 import { writeBatches } from '../shared/write-batches.ts';
@@ -15,7 +15,6 @@ import type { MssqlSession } from './session.ts';
 import { toNative, variantType } from './values.ts';
 
 const BATCH_BYTES = 4 * 1024 * 1024;
-const MOST_LITERAL_ROWS = 1000;
 
 /**
  * IDENTITY_INSERT is set in the same request as the insert, because a request with parameters resets it when it ends.
@@ -71,7 +70,7 @@ export function insertValues(
   destination: InsertTarget,
   given: readonly Row[],
 ): Promise<number> | undefined {
-  if (given.length > MOST_LITERAL_ROWS) return undefined;
+  if (given.length > SMALL_LOAD_ROWS) return undefined;
   const isBytes = layoutOf(destination.columns);
   const rows = nativeRows(destination.columns, given);
   const literal = (cell: BulkRow[number]) =>

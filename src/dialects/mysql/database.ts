@@ -54,6 +54,7 @@ const literal = (text: string) => sql.raw(grammar.text(text));
 
 class MysqlDatabase extends SqlDatabase<MysqlSession> {
   readonly #schema: string | undefined;
+  #hasLocked = false;
 
   constructor(session: MysqlSession, schema: string | undefined) {
     const tooOld = tooOldForRecords(session.label, session.version);
@@ -67,11 +68,16 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
 
   /** A named lock is server-wide and has at most 64 characters, so the name holds a hash of the database's name. */
   tryLock(name?: string): Promise<boolean> {
+    this.#hasLocked = true;
     return this.#tryNamedLock(
       `rowferry:${createHash('sha1')
         .update(name ?? this.#schema?.toLowerCase() ?? '')
         .digest('hex')}`,
     );
+  }
+
+  override async reset(): Promise<boolean> {
+    return this.session.isOpen && !this.#hasLocked;
   }
 
   async #tryNamedLock(name: string): Promise<boolean> {
@@ -106,6 +112,7 @@ class MysqlDatabase extends SqlDatabase<MysqlSession> {
 
   async #tryReadLock(tables: readonly Table[]): Promise<boolean> {
     const { session } = this;
+    this.#hasLocked = true;
     await session.execute(
       sql`set lock_wait_timeout = ${sql.lit(session.isMariaDb ? 0 : 1)}, innodb_lock_wait_timeout = 1`,
     );

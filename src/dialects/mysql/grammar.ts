@@ -6,7 +6,7 @@ import type { Column, Table } from '../catalog.ts';
 import type { KeySet } from '../database.ts';
 import { type Grammar, POSITION } from '../shared/grammar.ts';
 import { isNumeral, jsonPathText, type Sql } from '../shared/sql.ts';
-import { assignments, selectWithLimit } from '../shared/standard-sql.ts';
+import { assignments, recursiveChain, selectWithLimit } from '../shared/standard-sql.ts';
 import { digestGrammar } from './digests.ts';
 import { respellNumbers } from './json-numbers.ts';
 import { toNative } from './values.ts';
@@ -50,6 +50,7 @@ export const grammar: Grammar = {
   numberIn: (number) =>
     sql`(case when ${number} regexp '^-?[0-9]+([.][0-9]+)?([eE][-+]?[0-9]+)?$' then cast(${number} as decimal(65, 30)) end)`,
   rowsByKeys,
+  chain: recursiveChain,
   valuesTable(columns, rows) {
     const cells = columns.map(
       (column, at) => sql`${sql.raw(fromText(column, `k.key${at}`))} as ${sql.id(column.name)}`,
@@ -87,6 +88,7 @@ export function grammarWithoutJsonTable(message: string): Grammar {
   return {
     ...grammar,
     valuesTable: refuse,
+    chain: undefined,
     rowsByKeys: (table, keys, cells) => (keys.numbered ? refuse() : rowsByKeys(table, keys, cells)),
   };
 }

@@ -39,6 +39,7 @@ export async function open(environment: Environment, signal: AbortSignal | undef
 
 class PostgresDatabase extends SqlDatabase<PostgresSession> {
   readonly largeObjects = new PostgresLargeObjects(this.session);
+  #holdsLock = false;
   #mayCreateTemp: Promise<string | undefined> | undefined;
 
   /** The catalog query reads generated columns and partition roots, which came with version 12. */
@@ -51,8 +52,15 @@ class PostgresDatabase extends SqlDatabase<PostgresSession> {
   async tryLock(name?: string): Promise<boolean> {
     await this.session.begin({ write: true });
     const locked = await this.#tryAdvisoryLock(name ? Buffer.from(name, 'hex').readBigInt64BE() : RUN_LOCK);
+    this.#holdsLock = locked;
     if (!locked) await this.session.rollback();
     return locked;
+  }
+
+  override async reset(): Promise<boolean> {
+    if (this.#holdsLock && this.session.isOpen) await this.session.rollback().then(() => this.session.settle());
+    this.#holdsLock = false;
+    return this.session.isOpen;
   }
 
   async #tryAdvisoryLock(key: bigint): Promise<boolean> {

@@ -64,7 +64,9 @@ export const grammar: Grammar = {
   },
   output,
   comparable: (column, cell) => (column.type.kind === 'json' ? asJsonb(column, cell) : cell),
-  size: (cell) => sql`octet_length(${cell})::bigint`,
+  // For JSON and arrays that is the stored size, which may be compressed.
+  size: (cell, { kind }) =>
+    sql`${sql.raw(kind === 'json' || kind === 'array' ? 'pg_column_size' : 'octet_length')}(${cell})::bigint`,
   like: (cell, pattern) => sql`${cell}::text like ${sql.raw(text(pattern))}`,
   jsonScalar: (column, cell, path) => sql`((${asJsonb(column, cell)} #>> ${textArray(path)}) collate "C")`,
   numberIn: (value) => sql`(case when ${value} ~ '^-?[0-9]+([.][0-9]+)?$' then ${value}::numeric end)`,

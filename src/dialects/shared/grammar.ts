@@ -23,8 +23,8 @@ export interface Grammar {
   filtered?(column: Column, cell: Sql): Sql;
   /** Every literal in which the column may store the cell. By default, only `value`. */
   spellings?(column: Column, cell: string): string[];
-  /** The size in bytes of a text or binary column. */
-  size(cell: Sql): Sql;
+  /** The size in bytes of a column of text, bytes, JSON or arrays. */
+  size(cell: Sql, type: ColumnType): Sql;
   /** A LIKE test, in which a backslash escapes. The column's collation decides whether case matters. */
   like(cell: Sql, pattern: string): Sql;
   /** The text of the value at a path, compared by code point. NULL where there is none, or it is JSON's null. */
@@ -38,6 +38,8 @@ export interface Grammar {
    * tuples must equal, and `keys.columns` give their types.
    */
   rowsByKeys(table: Table, keys: KeySet, cells: readonly Sql[]): { from: Sql; tests: Sql[] };
+  /** Gathers the rows of a chain of self references. Absent if `rowsByKeys` does that, or if the server cannot. */
+  chain?: ((parts: ChainParts) => { prelude?: Sql; relation: Sql }) | undefined;
   /** A derived table of these rows. It has the columns' names, types and collations, and `POSITION` counts from 1. */
   valuesTable(columns: readonly Column[], rows: readonly Row[]): Sql;
   /** A child's cell, converted so that it compares with the parent's column as in a foreign key. */
@@ -67,6 +69,16 @@ export interface Grammar {
   uuidPrefix?(cell: Sql): Sql;
   /** Absent where the server cannot hash rows. */
   digest?: DigestGrammar | undefined;
+}
+
+/** A chain's relation has these columns of the table, under their own names. Both queries lack their SELECT list. */
+export interface ChainParts {
+  columns: readonly Column[];
+  key: readonly Column[];
+  /** From its FROM clause on: the first rows, as `t`. */
+  start: Sql;
+  /** Likewise, the rows that follow those of a relation, which is `c`. */
+  next(relation: Sql): Sql;
 }
 
 /** The pieces of the statements in digests.ts. The table's alias is `t`. */

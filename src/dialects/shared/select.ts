@@ -1,12 +1,13 @@
 import { sql } from 'kysely';
+import { unique } from '../../support/collections.ts';
 import { assertDefined } from '../../support/errors.ts';
 import { normalizeDecimal } from '../../values/decimal.ts';
-import type { Column } from '../catalog.ts';
+import { type Column, rowKey } from '../catalog.ts';
 import type { Condition, Filter, KeySet, Ordering, RowQuery } from '../database.ts';
 import { digestIdsSql } from './digests.ts';
 import { type Grammar, POSITION } from './grammar.ts';
 import { scopeTests } from './scopes.ts';
-import { allOf, NOTHING, type Sql } from './sql.ts';
+import { allOf, equalColumns, NOTHING, type Sql } from './sql.ts';
 import { stripeSql } from './stripes.ts';
 import { indexConflicts } from './unique-index.ts';
 
@@ -34,10 +35,14 @@ export function selectSql(grammar: Grammar, query: RowQuery): Sql {
   const cells = columns.map((column) => grammar.output(column, cellOf(column)));
   for (const test of query.tests ?? [])
     cells.push(sql`case when ${allOf(test.map((condition) => conditionSql(grammar, condition)))} then 1 else 0 end`);
-  if (measure) cells.push(sizeOf(grammar, measure));
+  if (measure) cells.push(sizeOf(grammar, measure) ?? sql`0`);
   if (keys?.numbered) cells.push(sql`k.position`);
-  const { from, tests } = keys
-    ? rowsByKeys(grammar, query, keys)
+  const {
+    from,
+    tests,
+    prelude = NOTHING,
+  }: Rows = keys
+    ? withChain(grammar, query, keys, rowsByKeys(grammar, query, keys))
     : { from: sql`${grammar.fromTable(table)} t`, tests: [] };
   const where = [
     ...tests,
@@ -52,10 +57,34 @@ export function selectSql(grammar: Grammar, query: RowQuery): Sql {
   );
   const orderBy =
     once.length > 0 ? sql` order by ${sql.join(once.flatMap((item) => orderingSql(grammar, item)))}` : NOTHING;
-  return grammar.select(sql`${numberedCells(cells)} from ${from} where ${allOf(where)}${orderBy}`, limit);
+  return sql`${prelude}${grammar.select(sql`${numberedCells(cells)} from ${from} where ${allOf(where)}${orderBy}`, limit)}`;
 }
 
-function rowsByKeys(grammar: Grammar, { table, columns }: RowQuery, keys: KeySet): { from: Sql; tests: Sql[] } {
+interface Rows {
+  from: Sql;
+  tests: Sql[];
+  /** Statements that must run first. */
+  prelude?: Sql | undefined;
+}
+
+/** Adds the rows that `keys.follow` leads to, where the two ends of the reference compare alike. */
+function withChain(grammar: Grammar, { table }: RowQuery, { columns, follow }: KeySet, first: Rows): Rows {
+  const key = rowKey(table);
+  const isAlike = ({ type }: Column, at: number) =>
+    type.base === columns[at]?.type.base && type.collation === columns[at].type.collation && !type.incomparable;
+  if (!follow?.every(isAlike) || !grammar.chain || key.length === 0 || !key.every(({ canRead }) => canRead))
+    return first;
+  const rows = sql`${grammar.fromTable(table)} t`;
+  const { prelude, relation } = grammar.chain({
+    columns: unique([...key, ...follow]),
+    key,
+    start: sql`${first.from} where ${allOf(first.tests)}`,
+    next: (found) => sql`${found} c, ${rows} where ${equalColumns('t', columns, 'c', follow)}`,
+  });
+  return { prelude, from: sql`${relation} c, ${rows}`, tests: [equalColumns('t', key, 'c', key)] };
+}
+
+function rowsByKeys(grammar: Grammar, { table, columns }: RowQuery, keys: KeySet): Rows {
   const { index, comparedAs } = keys;
   if (index) {
     const candidates = grammar.valuesTable(keys.columns, keys.tuples);
@@ -72,14 +101,19 @@ function rowsByKeys(grammar: Grammar, { table, columns }: RowQuery, keys: KeySet
   return grammar.rowsByKeys(table, { ...keys, columns: comparedAs }, cells);
 }
 
-/** The length of text and binary values is stored with them. Any other type would have to be read to be measured. */
-function sizeOf(grammar: Grammar, columns: readonly Column[]): Sql {
+/** A value of a longer type may be large enough to matter. */
+const SHORT_LENGTH = 1000;
+
+/** The size of these values is stored with them. Any other type would have to be read to be measured. */
+export function sizeOf(grammar: Grammar, columns: readonly Column[]): Sql | undefined {
+  const mayBeLarge = ({ type }: Column) =>
+    type.kind === 'binary' || type.kind === 'text'
+      ? !('labels' in type && type.labels) && (type.length ?? Number.POSITIVE_INFINITY) > SHORT_LENGTH
+      : type.kind === 'json' || type.kind === 'array';
   const sizes = columns
-    .filter(
-      ({ type }) => (type.kind === 'binary' || (type.kind === 'text' && !type.labels)) && type.length === undefined,
-    )
-    .map((column) => sql`coalesce(${grammar.size(cellOf(column))}, 0)`);
-  return sizes.length > 0 ? sql.join(sizes, sql` + `) : sql`0`;
+    .filter(mayBeLarge)
+    .map((column) => sql`coalesce(${grammar.size(cellOf(column), column.type)}, 0)`);
+  return sizes.length > 0 ? sql.join(sizes, sql` + `) : undefined;
 }
 
 function conditionSql(grammar: Grammar, condition: Condition): Sql {

@@ -115,6 +115,10 @@ export abstract class Session {
     if (this.#lost.signal.aborted) throw this.translate(this.#lost.signal.reason);
   }
 
+  get isOpen(): boolean {
+    return !this.#closed && !this.#lost.signal.aborted;
+  }
+
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;

@@ -37,7 +37,7 @@ import { digestReader } from './digests.ts';
 import { type Grammar, POSITION } from './grammar.ts';
 import { createIndex, indexesOf } from './indexes.ts';
 import { differsFromStaged, isInTable, isStaged, scopeTests, stagedRows } from './scopes.ts';
-import { numberedCells, selectSql } from './select.ts';
+import { numberedCells, selectSql, sizeOf } from './select.ts';
 import type { Session } from './session.ts';
 import { allOf, columnList, equalColumns, NOTHING, type Sql } from './sql.ts';
 import { readInRanges } from './stripes.ts';
@@ -45,6 +45,7 @@ import { describeTriggers, type TriggerSources } from './trigger-effects.ts';
 import { indexConflicts } from './unique-index.ts';
 
 const TABLES_PER_COUNT = 200;
+const MOST_LITERAL_BYTES = 1024 * 1024;
 
 /** Where rows are inserted: `into` is the table itself, or with `staging` a staging table for it. */
 export type InsertTarget = Omit<Load, 'rows'> & { into: Sql; staging: boolean };
@@ -128,6 +129,10 @@ export abstract class SqlDatabase<S extends Session> implements Database {
       await this.session.execute(this.savepoint.undo).catch(() => this.session.markLost(error));
       throw error;
     }
+  }
+
+  async reset(): Promise<boolean> {
+    return false;
   }
 
   assertOpen(): void {
@@ -226,6 +231,16 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     return (await together([...chunks(tables, TABLES_PER_COUNT)].map(countAll))).flat();
   }
 
+  bytesUpTo(parts: readonly Pick<RowQuery, 'table' | 'columns'>[], most: number): Promise<number[]> {
+    const measure = async ({ table, columns }: (typeof parts)[number]) => {
+      const size = sizeOf(this.grammar, columns);
+      if (!size) return 0;
+      const sizes = this.grammar.select(sql`${size} as n from ${this.grammar.fromTable(table)} t`, most);
+      return Number((await this.session.value(sql`select sum(n) as total from (${sizes}) f`)) ?? 0);
+    };
+    return together(parts.map(measure));
+  }
+
   async count(scope: RowScope): Promise<number> {
     const where = allOf(scopeTests(this.grammar, scope));
     return Number(
@@ -301,8 +316,16 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     if ('database' in rows)
       return this.insertSelect(destination, sql`select ${columnList(rows.columns, 't')} from ${this.sourceRows(rows)}`);
     if (!destination.isSmall || destination.binary) return this.writeRows(destination, rows);
+    const rest = (async function* () {
+      yield* rows;
+    })();
     const blocks: RowBlock[] = [];
-    for await (const block of rows) blocks.push(block);
+    for (let bytes = 0, next = await rest.next(); !next.done; next = await rest.next()) {
+      blocks.push(next.value);
+      bytes += next.value.bytes;
+      if (bytes > MOST_LITERAL_BYTES)
+        return this.writeRows(destination, joined(blocks, rest)).finally(() => rest.return());
+    }
     const all = blocks.flatMap((block) => block.rows());
     if (all.length === 0) return 0;
     // No literal holds a NUL, and decoding may have replaced bytes that are not UTF-8.
@@ -417,6 +440,11 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     }
     return value;
   }
+}
+
+async function* joined(first: Blocks, rest: Blocks): AsyncGenerator<RowBlock> {
+  yield* first;
+  yield* rest;
 }
 
 export function stagingTableName(): string {

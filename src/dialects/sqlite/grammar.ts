@@ -6,7 +6,7 @@ import type { Column, Table } from '../catalog.ts';
 import type { KeySet } from '../database.ts';
 import { type Grammar, POSITION } from '../shared/grammar.ts';
 import { jsonPathText, type Sql } from '../shared/sql.ts';
-import { selectWithLimit, standardUpdate } from '../shared/standard-sql.ts';
+import { recursiveChain, selectWithLimit, standardUpdate } from '../shared/standard-sql.ts';
 import { comparableTime } from './times.ts';
 import { LossyValueError, literalOf, toNative } from './values.ts';
 
@@ -44,6 +44,7 @@ export const grammar: Grammar = {
   numberIn: (text) =>
     sql`(case when json_valid(${text}) then case when json_type(${text}) in ('integer', 'real') then ${text} ->> '$' end end)`,
   rowsByKeys,
+  chain: recursiveChain,
   valuesTable(columns, rows) {
     const cells = columns.map(
       ({ name, type }, at) =>

@@ -10,7 +10,7 @@ import type { Catalog } from '../../dialects/catalog.ts';
 import { type Database, DatabaseError } from '../../dialects/database.ts';
 import { DATABASE_ID, explain, isPosition } from '../../dialects/ddl/definitions.ts';
 import { movedTextWarnings } from '../../dialects/ddl/move.ts';
-import { loadSchemaDialect, openDatabase } from '../../dialects/registry/open.ts';
+import { loadSchemaDialect } from '../../dialects/registry/open.ts';
 import {
   type Connected,
   type Definition,
@@ -22,7 +22,7 @@ import {
 import { groupBy, sum } from '../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
 import { counted, sample } from '../../support/names.ts';
-import { PARALLEL_ROWS, takeTurn, withDatabases, withSpareDatabases } from '../connections.ts';
+import { borrow, PARALLEL_ROWS, takeTurn, withDatabases, withSpareDatabases } from '../connections.ts';
 import type { Creating, TargetContext } from '../context.ts';
 import type { CreationResult } from '../result.ts';
 import { type FoundTarget, findTarget, TargetState, withServer } from './target-state.ts';
@@ -177,7 +177,7 @@ export class Creation {
       tables: [...(real?.tables ?? []), ...planned],
     };
     const open = async (signal: AbortSignal | undefined) =>
-      new PlannedDatabase(target.label, real && (await openDatabase(readable, signal)), catalog, planned);
+      new PlannedDatabase(target.label, real && (await borrow(readable, signal)), catalog, planned);
     return { ...target, open };
   }
 

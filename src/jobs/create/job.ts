@@ -9,7 +9,9 @@
 // statements, and another can run beside it.
 
 import { recordsScope, tablesScope } from '../../core/schema/scope.ts';
+import type { Catalog } from '../../dialects/catalog.ts';
 import { messageOf, RefusedError } from '../../support/errors.ts';
+import { ConnectionPool, type Pooled } from '../connection-pool.ts';
 import { DEFAULT_PARALLEL } from '../connections.ts';
 import type { JobContext, TablesContext, TargetContext } from '../context.ts';
 import { confirmOrRefuse } from '../lifecycle.ts';
@@ -29,7 +31,11 @@ import { databaseOrigin, type OriginLender } from './origin.ts';
 type Result = RecordsResult | TablesResult | TablesPlanResult;
 type View = RecordsPlanView | TablesPlanView;
 
-export async function createForRecords(request: RecordsRequest, context: JobContext): Promise<Result> {
+export function createForRecords(request: RecordsRequest, context: JobContext): Promise<Result> {
+  return withPool(context, (pooled) => createAndSeed(request, pooled));
+}
+
+async function createAndSeed(request: RecordsRequest, context: JobContext): Promise<Result> {
   const { runRecordsJob } = await import('../records/job.ts');
   // Records are matched, labelled and read back by their keys.
   const options = {
@@ -47,8 +53,21 @@ export async function createForRecords(request: RecordsRequest, context: JobCont
 }
 
 export function createForTables(request: TablesRequest, context: JobContext): Promise<TablesResult | TablesPlanResult> {
-  const origin = databaseOrigin(context, (catalog, oneSchema) => tablesScope(catalog, request, oneSchema), true);
-  return createFrom(origin, request, context);
+  const scopeOf = (catalog: Catalog, oneSchema: boolean) => tablesScope(catalog, request, oneSchema);
+  return withPool(context, (pooled) => createFrom(databaseOrigin(pooled, scopeOf, true), request, pooled));
+}
+
+/** The steps share their connections. None stays open while a person is asked. */
+async function withPool<T>(context: JobContext, work: (pooled: JobContext) => Promise<T>): Promise<T> {
+  const pool = new ConnectionPool();
+  const pooled = <E>(environment: E): Pooled<E> => ({ ...environment, pool });
+  const { source, target, confirm } = context;
+  try {
+    const ask = confirm && (() => pool.empty().then(confirm));
+    return await work({ ...context, source: pooled(source), target: pooled(target), confirm: ask });
+  } finally {
+    await pool.empty();
+  }
 }
 
 export async function createFrom(

@@ -7,6 +7,7 @@ import { noteOf, UnfinishedTable } from '../../dialects/ddl/unfinished.ts';
 import { openDatabase } from '../../dialects/registry/open.ts';
 import type { Connected, Inventory, Likeness, SchemaDialect, TableWriter } from '../../dialects/schema.ts';
 import { messageOf, RefusedError } from '../../support/errors.ts';
+import { borrow } from '../connections.ts';
 
 /** What a target has at one moment. */
 export class TargetState implements Existing {
@@ -75,16 +76,17 @@ export async function findTarget(
     environment,
     hasSchemas ? { schema: undefined } : schema && dialect.entrances.length > 0 ? { database: schema } : {},
   );
-  const database = await openDatabase(whole, signal).catch((error: unknown) => {
+  const loan = await borrow(whole, signal).catch((error: unknown) => {
     if (!(error instanceof MissingDatabaseError)) throw error;
   });
-  if (!database) {
+  if (!loan) {
     const inventory = await withServer(dialect, environment, signal, (server) => {
       const read = () => dialect.newInventory(server, environment, like);
       return server ? server.reading(read) : read();
     });
     return { state: new TargetState(dialect, inventory), catalog: undefined, readable: whole };
   }
+  const { database, giveBack } = loan;
   try {
     return await database.reading(async () => {
       const catalog = await database.readCatalog();
@@ -98,7 +100,7 @@ export async function findTarget(
       };
     });
   } finally {
-    await database.close();
+    await giveBack();
   }
 }
 

@@ -4,6 +4,7 @@ import { ArchiveFile } from '../../core/dt/archive-file.ts';
 import { pack } from '../../core/dt/container.ts';
 import { rowEncoder } from '../../core/dt/encode.ts';
 import { headerLine } from '../../core/dt/header.ts';
+import { readingAhead, tableShare } from '../../core/read-ahead.ts';
 import type { Catalog } from '../../dialects/catalog.ts';
 import { rowKey } from '../../dialects/catalog.ts';
 import type { PendingFile } from '../../storage/file-store.ts';
@@ -17,6 +18,8 @@ import type { Verification } from '../result.ts';
 import { verifyEach } from '../verification.ts';
 import type { Destination } from './destination.ts';
 import type { ExportPart, ExportPlan } from './plan.ts';
+
+const FILES_AT_ONCE = 32;
 
 /** Returns each file's size, and the schema's last. On disk no file appears, and none is replaced, until all are whole. */
 export async function writeFiles(
@@ -37,13 +40,20 @@ export async function writeFiles(
       throw new Error(`Cannot write ${path}: ${error.message}.`, { cause });
     }
   };
+  const rowsOf = readingAhead(
+    parts,
+    ({ count }) => count,
+    ({ rows }) => rows(),
+  );
   try {
     for (const [at, part] of parts.entries()) {
       const path = assertDefined(paths[at]);
       const report = (rows: number, status?: 'success') =>
         onEvent?.({ type: 'table', table: part.table.name, rows, total: part.count, status });
       report(0);
-      await write(path, (stream) => pack(textOf(catalog, part, report), path, passphrase, stream));
+      await write(path, (stream) =>
+        pack(textOf(catalog, { ...part, rows: () => rowsOf(part) }, report), path, passphrase, stream),
+      );
       report(part.count, 'success');
     }
     if (schema) await write(schema.path, schema.write);
@@ -76,7 +86,7 @@ export async function verifyFiles(
   paths: readonly string[],
   { store, passphrase }: Destination,
 ): Promise<Verification> {
-  const checks = parts.map(({ table, columns, rows }, at) => {
+  const checks = parts.map(({ table, columns, count, rows }, at) => {
     const canonicalize = cellMapper(
       columns.map(
         ({ type }) =>
@@ -89,6 +99,7 @@ export async function verifyFiles(
     }
     const key = rowKey(table).map((column) => columns.indexOf(column));
     return {
+      share: Math.max(tableShare(count), 1 / FILES_AT_ONCE),
       input: {
         table: table.name,
         columns: namesOf(columns),

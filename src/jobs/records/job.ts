@@ -2,6 +2,7 @@ import { targetSchemaPart } from '../../config/resolve.ts';
 import { Relocator } from '../../core/files/relocator.ts';
 import { triggersPart } from '../../core/load/triggers.ts';
 import { maskedPart } from '../../core/masking/review/review.ts';
+import type { Database, QueryLog } from '../../dialects/database.ts';
 import { sum, unique } from '../../support/collections.ts';
 import { messageOf } from '../../support/errors.ts';
 import { counted } from '../../support/names.ts';
@@ -45,6 +46,8 @@ class RecordsJob {
   #entities: EntityResult[] = [];
   #warnings: string[] = [];
 
+  /** The preview's queries, for the plan that repeats them. */
+  #logs: { source?: QueryLog; target?: QueryLog } = {};
   #masked: MaskedField[] = [];
   #why: RecordsResult['why'];
   #triggers: Pick<RecordsResult, 'triggers'> = {};
@@ -98,8 +101,9 @@ class RecordsJob {
 
   async #preview(): Promise<RecordsPlanView> {
     const { source, target, signal } = this.#context;
+    if (!this.#request.dryRun) this.#logs = { source: [], target: [] };
     const plan = await withDatabases([source, target], signal, ([from, to]) =>
-      from.reading(() => to.reading(() => planRecords({ ...this.#planInput(), source: from, target: to }))),
+      from.reading(() => this.#plan(from, to), this.#logs.source),
     );
     await this.#files?.plan(wantedFiles(plan));
     this.#note(plan, undefined);
@@ -122,7 +126,7 @@ class RecordsJob {
     await withDatabases([source, target, target], signal, async ([from, to, lock]) => {
       await takeTurn(lock, this.#context);
       await from.reading(async () => {
-        const plan = await to.reading(() => planRecords({ ...this.#planInput(), source: from, target: to }));
+        const plan = await this.#plan(from, to);
         const shown = rowsToWrite(this.#entities);
         this.#note(plan, undefined);
         const rows = rowsToWrite(this.#entities);
@@ -147,17 +151,15 @@ class RecordsJob {
         if (written.fatal) throw written.fatal;
         if (this.#files?.release(this.#entities)) await recorder?.claimFiles(this.#files.objects());
         if (verify) this.#verification = await verifyRecords(plan, written);
-      });
+      }, this.#logs.source);
     });
   }
 
-  #planInput() {
-    return {
-      request: this.#request,
-      context: this.#context,
-      relocator: this.#relocator,
-      earlier: this.#context.retryState.roots,
-    };
+  /** The source must be inside its snapshot. */
+  #plan(source: Database, target: Database): Promise<RecordsPlan> {
+    const [request, context, relocator] = [this.#request, this.#context, this.#relocator];
+    const input = { request, context, relocator, source, target, earlier: context.retryState.roots };
+    return target.reading(() => planRecords(input), this.#logs.target);
   }
 
   #note(plan: RecordsPlan, written: Written | undefined): void {

@@ -11,6 +11,7 @@ import { identityOf } from '../../core/ledger/id-map.ts';
 import { Ledger } from '../../core/ledger/ledger.ts';
 import { LargeObjectMap, reviewPointers } from '../../core/load/large-objects.ts';
 import { annotateCatalogs } from '../../core/mapping/annotate.ts';
+import { together } from '../../support/together.ts';
 import type { JobContext } from '../context.ts';
 import { prepareTarget } from '../target.ts';
 import type { RecordsPlan } from './check/check.ts';
@@ -23,20 +24,26 @@ import { type SelectInput, selectRecords } from './select/select.ts';
 /** Both databases must be inside a snapshot. */
 export async function planRecords(input: SelectInput & { context: JobContext }): Promise<RecordsPlan> {
   const { request, context, source, target } = input;
-  const [sourceCatalog, targetCatalog] = await Promise.all([source.readCatalog(), target.readCatalog()]);
+  const [sourceCatalog, targetCatalog, sameDatabase] = await together([
+    source.readCatalog(),
+    target.readCatalog(),
+    target.isSameDatabase(source),
+  ]);
   prepareTarget(targetCatalog, context);
   annotateCatalogs(context.project.config, sourceCatalog, targetCatalog);
-  const sameDatabase = await target.isSameDatabase(source);
-  const selection = await selectRecords(input, sourceCatalog, targetCatalog, sameDatabase);
-  if (request.label !== undefined) await Ledger.checkUsable(target, targetCatalog);
+  const notes = new Set<string>();
+  const [selection, , idMap] = await together([
+    selectRecords(input, sourceCatalog, targetCatalog, sameDatabase),
+    request.label !== undefined && Ledger.checkUsable(target, targetCatalog),
+    findIdMap(target, targetCatalog, notes),
+  ]);
 
   // Matching compares rows as they would be written, so the objects' ids in the target must be known by then.
   const review = await reviewPointers(source, await pointersOfAll(selection.state, selection.sets), sameDatabase);
-  for (const warning of review.warnings) selection.state.warnings.add(warning);
+  for (const warning of [...review.warnings, ...notes]) selection.state.warnings.add(warning);
   selection.state.largeObjects = await LargeObjectMap.plan(source, target, review.copied);
 
   const identity = identityOf(context.source, sourceCatalog);
-  const idMap = await findIdMap(target, targetCatalog, selection.state.warnings);
   const lines = await idMap?.linesOf(
     target,
     selection.sets.map((set) => set.targetTable),

@@ -7,6 +7,7 @@ import { lookUp } from '../../core/look-up.ts';
 import { rowKey } from '../../dialects/catalog.ts';
 import type { Database, TableSource } from '../../dialects/database.ts';
 import { messageOf } from '../../support/errors.ts';
+import { together } from '../../support/together.ts';
 import type { Row } from '../../values/types.ts';
 import type { TablesPlan } from './plan-types.ts';
 import { makesEqual, type TableCopy } from './table-copy.ts';
@@ -49,8 +50,9 @@ export async function prepareToForgetIds(
           to,
           copies.map((copy) => copy.target),
         );
-        for (const copy of copies)
+        const note = async (copy: TableCopy) =>
           stale.set(copy, await staleAmong(lines?.get(copy.target.name) ?? [], copy, plan, from, to));
+        await together(copies.map(note));
         return found;
       })
     : undefined;

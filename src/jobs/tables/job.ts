@@ -3,7 +3,7 @@ import { targetSchemaPart } from '../../config/resolve.ts';
 import { triggersPart } from '../../core/load/triggers.ts';
 import { MaskedSource } from '../../core/masking/masked-source.ts';
 import { maskedPart } from '../../core/masking/review/review.ts';
-import type { Database, TableSource } from '../../dialects/database.ts';
+import type { Database, QueryLog, TableSource } from '../../dialects/database.ts';
 import { sum, unique } from '../../support/collections.ts';
 import { assertDefined, messageOf, RefusedError } from '../../support/errors.ts';
 import { DEFAULT_PARALLEL, PARALLEL_ROWS, takeTurn, withDatabases, withSpareDatabases } from '../connections.ts';
@@ -14,6 +14,7 @@ import type { TablesRequest } from '../request.ts';
 import type { TableResult, TablesPlanResult, TablesPlanView, TablesResult, Verification } from '../result.ts';
 import { withVerification } from '../verification.ts';
 import { forgetLabels, prepareToForgetIds } from './forget.ts';
+import { mergeSmallGroups } from './group-work.ts';
 import { mapLargeObjects } from './large-objects.ts';
 import { scanTables } from './masks.ts';
 import { planTables, triggersWriteToRun } from './plan.ts';
@@ -35,8 +36,10 @@ export async function runTablesJob(
   const lifecycle = new Lifecycle(context);
   const { target } = context;
   const { dryRun, truncate, sync, cascade, onConflict, resume } = request;
+  // The plan that counts repeats the queries of the one that a person is shown.
+  const logs: { source?: QueryLog; target?: QueryLog } = context.confirm && !dryRun ? { source: [], target: [] } : {};
   const makePlan = (from: TableSource, to: Database) =>
-    from.reading(() => to.reading(() => planTables(request, context, from, to)));
+    from.reading(() => to.reading(() => planTables(request, context, from, to), logs.target), logs.source);
   const viewOf = (plan: TablesPlan): TablesPlanView => ({
     job: 'tables',
     request: { truncate, sync, cascade, onConflict, resume },
@@ -109,7 +112,7 @@ interface Loaded {
 type Connections = { from: TableSource; to: Database; lock: Database };
 
 function load(plan: TablesPlan, context: TablesContext, sides: Connections): Promise<Loaded> {
-  const { request, copies, groups, sameServer } = plan;
+  const { request, copies, sameServer } = plan;
   const { from, to } = sides;
   const parts = tablesToSplit(plan).length > 0 ? assertDefined(request.split) : 1;
   const isParallel =
@@ -120,7 +123,9 @@ function load(plan: TablesPlan, context: TablesContext, sides: Connections): Pro
     !triggersWriteToRun(plan) &&
     to.writesInParallel &&
     (parts > 1 || sum(copies, (copy) => copy.rows) >= PARALLEL_ROWS);
-  const connections = isParallel ? Math.max(parts, Math.min(request.parallel ?? DEFAULT_PARALLEL, groups.length)) : 1;
+  const connections = isParallel
+    ? Math.max(parts, Math.min(request.parallel ?? DEFAULT_PARALLEL, mergeSmallGroups(plan).length))
+    : 1;
   const { source, signal } = context;
   const withHelpers = (work: (helpers: Database[]) => Promise<Loaded>) =>
     isEnvironment(source) ? withSpareDatabases(source, from.extraConnectionsFor(connections), signal, work) : work([]);

@@ -4,6 +4,8 @@ import { TriggerDamage, TriggerGuard } from '../../core/load/trigger-guard.ts';
 import { type Column, type ForeignKey, isPlainIndex, type Table } from '../../dialects/catalog.ts';
 import type { Database, RowScope, StagingTable } from '../../dialects/database.ts';
 import { assertDefined } from '../../support/errors.ts';
+import { together } from '../../support/together.ts';
+import type { GroupWork } from './group-work.ts';
 import { type Counts, loadStep, stageRows, type TableLoad } from './load-step.ts';
 import { OrphanGuard } from './orphans.ts';
 import type { TablesPlan } from './plan-types.ts';
@@ -18,8 +20,7 @@ export interface GroupContext {
   pipelineOf(copy: TableCopy): RowPipeline;
   /** Resolves when the rows of the group's parents can be seen, and rejects if they never will be. */
   parentsLoaded(): Promise<void>;
-  /** Names the tables that are being worked on, so that a failure is reported for them. */
-  onStep(copies: readonly TableCopy[]): void;
+  work: GroupWork;
 }
 
 /** Clears and loads the tables of one transaction. */
@@ -47,8 +48,8 @@ export class GroupLoad {
   }
 
   async run(): Promise<void> {
-    const { plan, target, parentsLoaded, onStep } = this.#at;
-    const { copies, steps } = this.#group;
+    const { plan, target, parentsLoaded, work } = this.#at;
+    const { copies } = this.#group;
     const { truncate } = plan.request;
     const occupied = copies.filter((copy) => !copy.targetIsEmpty);
     const inbound = occupied
@@ -57,22 +58,20 @@ export class GroupLoad {
     if (plan.unchecked) await this.#guard.noteExisting(inbound);
     else if (truncate) await this.#findPinned(inbound);
     // One table of a group can orphan rows of another, even of one that gets no rows itself.
-    if (copies.length > 1) for (const copy of copies) await this.#noteOrphans(copy);
+    if (copies.length > 1 && plan.unchecked) await work.eachTable(occupied, (copy) => this.#noteOrphans(copy));
 
     const restore = await this.#suspend();
     if (truncate) await this.#clear(occupied);
     await this.#prepareForTriggers();
     const context = { target, guard: this.#triggerGuard, checked: !plan.unchecked, warnings: this.warnings };
-    for (const { items: members, cyclic } of steps) {
-      onStep(members);
+    await work.eachStep(async ({ items: members, cyclic }) => {
       const counts = await loadStep(
         context,
         members.map((copy) => this.#tableLoad(copy)),
         cyclic,
       );
       for (const [at, copy] of members.entries()) this.counts.set(copy, assertDefined(counts[at]));
-    }
-    onStep(copies);
+    });
     await this.#removeLeftovers();
     await this.#triggerGuard.putBack();
     await restore();
@@ -81,15 +80,12 @@ export class GroupLoad {
 
     if (plan.unchecked) {
       await parentsLoaded();
-      for (const copy of copies) {
-        onStep([copy]);
-        if (this.counts.get(copy)?.rowsTransferred || copies.length > 1) await this.#guard.checkLoaded(copy);
-      }
-      onStep(copies);
+      const changed = copies.filter((copy) => this.counts.get(copy)?.rowsTransferred || copies.length > 1);
+      await work.eachTable(changed, (copy) => this.#guard.checkLoaded(copy));
       await this.#guard.checkOutsideChildren(inbound);
     }
-    for (const copy of copies) this.warnings.push(...(await advanceSequences(target, copy.target, copy.columns)));
-    this.warnings.push(...this.#guard.notes, ...this.#damage.warnings());
+    const stuck = await together(copies.map((copy) => advanceSequences(target, copy.target, copy.columns)));
+    this.warnings.push(...stuck.flat(), ...this.#guard.notes, ...this.#damage.warnings());
   }
 
   async #prepareForTriggers(): Promise<void> {
@@ -184,18 +180,18 @@ export class GroupLoad {
 
   /** A pinned table ends up with the same rows as an emptied one, but those that it keeps are replaced in place. */
   async #clear(occupied: readonly TableCopy[]): Promise<void> {
-    const { target, pipelineOf, onStep } = this.#at;
+    const { target, pipelineOf, work } = this.#at;
     const emptied = occupied.filter((copy) => !this.#pinned.has(copy)).reverse();
     await target.delete(emptied.map((copy) => ({ table: copy.target, rows: 'all' })));
-    for (const copy of [...this.#pinned.keys()].reverse()) {
-      onStep([copy]);
+    const clearPinned = async (copy: TableCopy) => {
       if (copy.key.length === 0)
         throw new Error(`${copy.target.name} has no key, and other tables point at it. Include them in the run.`);
       const stage = await stageRows(target, pipelineOf(copy));
       this.#pinned.set(copy, stage);
       // What can go now frees its unique values for the new rows.
       await target.delete([{ table: copy.target, rows: 'unstaged', stage, unreferencedBy: copy.target.referencedBy }]);
-    }
+    };
+    await work.eachTable([...this.#pinned.keys()].reverse(), clearPinned, true);
   }
 
   async #removeLeftovers(): Promise<void> {

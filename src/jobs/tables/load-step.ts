@@ -7,6 +7,7 @@ import type { Column } from '../../dialects/catalog.ts';
 import { type Database, DatabaseError, type RowScope, type StagingTable } from '../../dialects/database.ts';
 import { assertDefined } from '../../support/errors.ts';
 import { counted, namesOf } from '../../support/names.ts';
+import { inWaves } from '../../support/together.ts';
 import type { Row } from '../../values/types.ts';
 import type { ConflictStrategy, TableResult } from '../result.ts';
 import { existingRowTest } from './keyless.ts';
@@ -41,15 +42,15 @@ export interface StepContext {
   warnings: string[];
 }
 
+const BY_SIZE = { share: ({ pipeline }: TableLoad) => (pipeline.isSmall ? 0 : 1) };
+
 /** Loads one table, or several that form a cycle. */
 export async function loadStep(at: StepContext, tableLoads: readonly TableLoad[], cyclic: boolean): Promise<Counts[]> {
   if (cyclic && at.checked) return loadStaged(at, tableLoads, true);
-  const counts: Counts[] = [];
-  for (const tableLoad of tableLoads) {
+  return inWaves(tableLoads, BY_SIZE, async (tableLoad) => {
     const direct = at.guard.guards(tableLoad.pipeline.copy.target) ? undefined : await loadDirectly(at, tableLoad);
-    counts.push(...(direct ? [direct] : await loadStaged(at, [tableLoad], false)));
-  }
-  return counts;
+    return direct ?? assertDefined((await loadStaged(at, [tableLoad], false))[0]);
+  });
 }
 
 /** Sends the rows straight into the table. Undefined, with nothing written, if they must be staged first. */
@@ -90,20 +91,10 @@ async function loadDirectly(at: StepContext, tableLoad: TableLoad): Promise<Coun
   return { rowsTransferred, rowsSkipped: keys.count - rowsTransferred };
 }
 
-interface StagedLoad {
-  tableLoad: TableLoad;
-  stage: StagingTable;
-  written: StagingTable;
-  skipped(): number;
-  rowsUnchanged: number;
-}
-
 async function loadStaged(at: StepContext, tableLoads: readonly TableLoad[], cyclic: boolean): Promise<Counts[]> {
   const { target, guard } = at;
-  const parts: StagedLoad[] = [];
-  const updates: Update[] = [];
   const isGuarded = tableLoads.some(({ pipeline }) => guard.guards(pipeline.copy.target));
-  for (const tableLoad of tableLoads) {
+  const parts = await inWaves(tableLoads, BY_SIZE, async (tableLoad) => {
     const { keep, skipped } = await equalRowFilter(at, tableLoad);
     const stage = tableLoad.stage ?? (await stageRows(target, tableLoad.pipeline, { keep }));
     await tableLoad.beforeWrite();
@@ -111,10 +102,11 @@ async function loadStaged(at: StepContext, tableLoads: readonly TableLoad[], cyc
     // This comes before any write, since a cycle is updated in two steps, and triggers may change rows too.
     const isCompared = tableLoad.strategy === 'update' && stage.key.length > 0;
     const rowsUnchanged = isCompared ? await target.count({ table: stage.table, rows: 'unchanged', stage }) : 0;
-    parts.push({ tableLoad, stage, skipped, written, rowsUnchanged });
-    updates.push(...(await prepareOverwrite(at, tableLoad, stage, cyclic)));
-  }
+    const updates = await prepareOverwrite(at, tableLoad, stage, cyclic);
+    return { tableLoad, stage, skipped, written, rowsUnchanged, updates };
+  });
 
+  const updates = parts.flatMap((part) => part.updates);
   const stages = parts.map(({ written }) => written);
   let inserted: number[] = [];
   await updateThenInsert(target, updates, cyclic ? stages : [], async () => {

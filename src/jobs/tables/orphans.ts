@@ -2,7 +2,9 @@ import { checkOrphans, exampleOf, type OrphanScope } from '../../core/load/orpha
 import { type ForeignKey, rowKey, type Table } from '../../dialects/catalog.ts';
 import type { Database, RowScope, StagingTable } from '../../dialects/database.ts';
 import { unique } from '../../support/collections.ts';
+import { assertDefined } from '../../support/errors.ts';
 import { counted } from '../../support/names.ts';
+import { together } from '../../support/together.ts';
 import type { TablesPlan } from './plan-types.ts';
 import type { TableCopy } from './table-copy.ts';
 
@@ -23,12 +25,13 @@ export class OrphanGuard {
   }
 
   async noteExisting(keys: readonly ForeignKey[]): Promise<void> {
-    for (const key of keys.filter((each) => !this.#before.has(each))) {
+    const note = async (key: ForeignKey) => {
       const orphans = this.#newOrphans(key);
       const identity = unique([...rowKey(key.table).filter(({ canRead }) => canRead), ...key.columns]);
       const any = (await this.#target.count(orphans)) > 0;
       this.#before.set(key, any ? await this.#target.stageScope(orphans, identity) : undefined);
-    }
+    };
+    await together(keys.filter((key) => !this.#before.has(key)).map(note));
   }
 
   /** After an unchecked load: every loaded row must have its parent. */
@@ -36,7 +39,7 @@ export class OrphanGuard {
     { target: table, rows }: TableCopy,
     keys: readonly ForeignKey[] = table.foreignKeys,
   ): Promise<void> {
-    for (const key of keys) {
+    const check = async (key: ForeignKey) => {
       let scope = this.#newOrphans(key);
       // With no key, a new orphan looks like an old one that points at the same thing. Only their number tells.
       const all = { ...scope, except: undefined };
@@ -44,17 +47,14 @@ export class OrphanGuard {
         scope = all;
       const parentRows = this.#plan.copies.find(({ target }) => target === key.parent)?.rows ?? 0;
       const few = rows + table.estimatedRows < Math.max(parentRows, key.parent.estimatedRows);
-      const warning = await checkOrphans(this.#target, scope, few);
-      if (warning) this.notes.push(warning);
-    }
+      return (await checkOrphans(this.#target, scope, few)) ?? [];
+    };
+    this.notes.push(...(await together(keys.map(check))).flat());
   }
 
   /** After an unchecked load: rows of tables outside the run must still have theirs. */
   async checkOutsideChildren(keys: readonly ForeignKey[]): Promise<void> {
-    for (const key of keys) {
-      const count = await this.#target.count(this.#newOrphans(key));
-      if (count > 0) await this.#remove(this.#newOrphans(key), key, count, 0);
-    }
+    await this.#removeAll(keys, (key) => this.#newOrphans(key), 0);
   }
 
   #newOrphans(foreignKey: ForeignKey): OrphanScope {
@@ -63,11 +63,23 @@ export class OrphanGuard {
 
   /** Before rows are deleted: deals with whatever points at them through these keys. */
   async protectChildren(doomed: RowScope, keys: readonly ForeignKey[], depth = 0): Promise<void> {
-    for (const foreignKey of keys) {
-      const children: RowScope = { table: foreignKey.table, rows: 'children', foreignKey, of: doomed };
-      const count = await this.#target.count(children);
-      if (count > 0) await this.#remove(children, foreignKey, count, depth);
-    }
+    const childrenBy = (foreignKey: ForeignKey): RowScope => ({
+      table: foreignKey.table,
+      rows: 'children',
+      foreignKey,
+      of: doomed,
+    });
+    await this.#removeAll(keys, childrenBy, depth);
+  }
+
+  async #removeAll(keys: readonly ForeignKey[], scopeOf: (key: ForeignKey) => RowScope, depth: number): Promise<void> {
+    // Usually there are none, which one round trip shows. Otherwise each removal changes what the next key finds.
+    const counts = await together(keys.map((key) => this.#target.count(scopeOf(key))));
+    const first = counts.findIndex((count) => count > 0);
+    const key = keys[first];
+    if (!key) return;
+    await this.#remove(scopeOf(key), key, assertDefined(counts[first]), depth);
+    await this.#removeAll(keys.slice(first + 1), scopeOf, depth);
   }
 
   /** Before rows are deleted: no row of the run's own may point at them, unless its key is among those that are `gone` too. */

@@ -12,6 +12,7 @@ import type { Database, TableSource } from '../../dialects/database.ts';
 import { dependencyOrder } from '../../support/dependency-order.ts';
 import { RefusedError } from '../../support/errors.ts';
 import { namesOf, sample } from '../../support/names.ts';
+import { together } from '../../support/together.ts';
 import type { TablesContext } from '../context.ts';
 import { isEnvironment } from '../context.ts';
 import { prepareTarget } from '../target.ts';
@@ -28,12 +29,15 @@ export async function pairSelectedTables(
   to: Database,
   loads = false,
 ): Promise<PairedTables> {
-  const [source, target] = await Promise.all([from.readCatalog(), to.readCatalog()]);
+  const [source, target, sameDatabase] = await together([
+    from.readCatalog(),
+    to.readCatalog(),
+    to.isSameDatabase(from),
+  ]);
   if (loads) prepareTarget(target, context);
   annotateCatalogs(context.project.config, source, target);
   const warnings = new Set(source.noSnapshot ? [source.noSnapshot] : []);
   const { copies, missing } = pairCopies(selection, context, source, target, warnings);
-  const sameDatabase = await to.isSameDatabase(from);
   const same =
     sameDatabase &&
     copies.find((copy) => copy.source.schema === copy.target.schema && copy.source.localName === copy.target.localName);
@@ -53,12 +57,14 @@ export async function pairSelectedTables(
   };
   checkReadable(paired, { source: from.label, target: to.label });
   const mapping = mapSchemas(source, target);
-  for (const copy of isEnvironment(context.source) ? copies : [])
+  const respell = async (copy: TableCopy) => {
     copy.respell = await planRespelling(
       copy,
       { from, to, mapping, masks: paired.masks },
       context.creating?.tables.has(copy.source.name),
     );
+  };
+  await together(isEnvironment(context.source) ? copies.map(respell) : []);
   const leaving = copies.map((copy) => ({ table: copy.source, columns: copy.pairs.map((pair) => pair.source) }));
   const review = await reviewMasks(paired.masks, from, leaving, !loads);
   for (const warning of review.warnings) warnings.add(warning);

@@ -2,11 +2,13 @@ import { maySearchForOrphans } from '../../core/load/orphans.ts';
 import { planTriggers, triggerWarnings } from '../../core/load/triggers.ts';
 import { refuseImpossiblePairs } from '../../core/mapping/impossible-pairs.ts';
 import { MaskedSource } from '../../core/masking/masked-source.ts';
+import { SMALL_TABLE_ROWS } from '../../core/read-ahead.ts';
 import { parseShard } from '../../core/shard.ts';
 import type { WriteEvent } from '../../dialects/catalog.ts';
 import type { Database, TableSource } from '../../dialects/database.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
 import { sample } from '../../support/names.ts';
+import { together } from '../../support/together.ts';
 import type { TablesContext } from '../context.ts';
 import { isEnvironment } from '../context.ts';
 import type { TablesRequest } from '../request.ts';
@@ -115,7 +117,8 @@ function eventsOf(request: TablesRequest): WriteEvent[] {
 
 async function measure(copies: readonly TableCopy[], from: TableSource, to: Database): Promise<void> {
   const small = copies.filter(({ source }) => source.estimatedRows < 2 * EXACT_ROWS);
-  const [counts, found] = await Promise.all([
+  const sized = copies.filter(({ source }) => copies.length > 1 && source.estimatedRows < 2 * SMALL_TABLE_ROWS);
+  const [counts, found, sizes] = await together([
     from.countUpTo(
       small.map((copy) => copy.source),
       EXACT_ROWS,
@@ -124,11 +127,16 @@ async function measure(copies: readonly TableCopy[], from: TableSource, to: Data
       copies.map((copy) => copy.target),
       1,
     ),
+    from.bytesUpTo?.(
+      sized.map(({ source, pairs }) => ({ table: source, columns: pairs.map((pair) => pair.source) })),
+      SMALL_TABLE_ROWS,
+    ),
   ]);
   for (const [at, copy] of copies.entries()) {
     const count = counts[small.indexOf(copy)] ?? EXACT_ROWS;
     copy.rows = count < EXACT_ROWS ? count : Math.max(count, Math.round(copy.source.estimatedRows));
     if (copy.stripe) copy.rows = Math.ceil(copy.rows / copy.stripe.count);
+    copy.bytes = sizes && (sizes[sized.indexOf(copy)] ?? Number.POSITIVE_INFINITY);
     copy.targetIsEmpty = assertDefined(found[at]) === 0;
   }
 }

@@ -1,6 +1,8 @@
 import { Comparison } from '../../core/compare/compare.ts';
 import type { Database, TableSource } from '../../dialects/database.ts';
 import { counted } from '../../support/names.ts';
+import { inWaves } from '../../support/together.ts';
+import { shareOf } from './group-work.ts';
 import type { TablesPlan } from './plan-types.ts';
 import type { TableCopy } from './table-copy.ts';
 import { mayBeLoaded } from './table-copy.ts';
@@ -27,13 +29,17 @@ export async function withoutFinished(plan: TablesPlan, from: TableSource, to: D
 async function findFinished(plan: TablesPlan, from: TableSource, to: Database): Promise<Map<TableCopy, number>> {
   const { request, copies, warnings } = plan;
   const finished = new Map<TableCopy, number>();
-  for (const copy of copies.filter((each) => !each.targetIsEmpty && mayBeLoaded(each, request))) {
-    // A replaced row also gets the defaults of the columns that are not copied, which no comparison shows.
-    const resets = copy.target.columns.some((column) => !copy.columns.includes(column) && !column.generated);
-    if (request.onConflict === 'replace' && resets) continue;
-    const { result } = await to.reading(() =>
-      Comparison.of(sidesOf(copy, plan, from, to), { allowExtra: !request.truncate }),
-    );
+  // A replaced row also gets the defaults of the columns that are not copied, which no comparison shows.
+  const resets = ({ target, columns }: TableCopy) =>
+    request.onConflict === 'replace' && target.columns.some((column) => !columns.includes(column) && !column.generated);
+  const candidates = copies.filter((copy) => !copy.targetIsEmpty && mayBeLoaded(copy, request) && !resets(copy));
+  const compare = async (copy: TableCopy) => {
+    const { result } = await Comparison.of(sidesOf(copy, plan, from, to), { allowExtra: !request.truncate });
+    return { copy, result };
+  };
+  const compared =
+    candidates.length > 0 ? await to.reading(() => inWaves(candidates, { share: shareOf }, compare)) : [];
+  for (const { copy, result } of compared) {
     if (result.equal) finished.set(copy, result.sourceRows);
     else if (result.changed > 0 && !request.truncate && (request.onConflict ?? 'fail') === 'fail')
       warnings.add(

@@ -25,6 +25,8 @@ export interface PipelineOptions {
   plan: TablesPlan;
   reader: Reader;
   renumber: Renumber | undefined;
+  /** As in `Load`. */
+  isSmall?: boolean;
   /** Called with how many rows of the current pass have gone by. */
   onProgress(rows: number): void;
 }
@@ -52,6 +54,10 @@ export class RowPipeline {
   constructor(copy: TableCopy, options: PipelineOptions) {
     this.copy = copy;
     this.#options = options;
+  }
+
+  get isSmall(): boolean {
+    return this.#options.isSmall ?? false;
   }
 
   /** Whether keys reach the target unchanged, so that a key from the target can fetch its row from the source. */
@@ -90,9 +96,16 @@ export class RowPipeline {
           ? [...chunks(pass.rows, ROWS_PER_BLOCK)].map((some) => new RowBlock(some))
           : this.#blocks(database, pairs, pass, true, binary);
       try {
-        return await write({ table: target, columns, rows, binary, batchSize: plan.request.batchSize });
+        return await write({
+          table: target,
+          columns,
+          rows,
+          binary,
+          isSmall: this.isSmall,
+          batchSize: plan.request.batchSize,
+        });
       } catch (error) {
-        throw await this.#explain(database, error, pairs, pass);
+        throw this.isSmall ? error : await this.#explain(database, error, pairs, pass);
       }
     });
   }

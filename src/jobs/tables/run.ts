@@ -1,12 +1,13 @@
 import { explainCheck } from '../../core/load/unvalidated-checks.ts';
 import { blameMasks } from '../../core/masking/constraints.ts';
-import { type Database, DatabaseError, type Reader } from '../../dialects/database.ts';
+import { type Database, DatabaseError, isConnectionFault, type Reader } from '../../dialects/database.ts';
 import { sum, unique } from '../../support/collections.ts';
 import { assertDefined, messageOf } from '../../support/errors.ts';
 import { counted } from '../../support/names.ts';
 import { DEFAULT_PARALLEL } from '../connections.ts';
 import type { TablesContext } from '../context.ts';
 import type { TableResult } from '../result.ts';
+import { GroupWork, mergeSmallGroups } from './group-work.ts';
 import { GroupLoad } from './load-group.ts';
 import { triggersWriteToRun } from './plan.ts';
 import type { TablesPlan } from './plan-types.ts';
@@ -22,6 +23,9 @@ export interface ConnectionPair {
   reader: Reader;
   target: Database;
 }
+
+/** Runs a group's work so that a failure undoes it. */
+type Within = (group: TransactionGroup, work: () => Promise<void>) => Promise<void>;
 
 /** A group was rolled back because another table failed. That is not a new failure to report or retry. */
 class RolledBackError extends Error {}
@@ -42,7 +46,7 @@ export class TablesRun {
   #stopped = false;
 
   constructor(plan: TablesPlan, context: TablesContext, lock: Database, renumberers: ReadonlyMap<TableCopy, Renumber>) {
-    this.#plan = plan;
+    this.#plan = { ...plan, groups: mergeSmallGroups(plan) };
     this.#context = context;
     this.#lock = lock;
     this.#renumberers = renumberers;
@@ -91,15 +95,13 @@ export class TablesRun {
       const connection = assertDefined(free.shift());
       // A child may wait for its parent's commit. Behind a pooler, the parent must hold a connection by then.
       await new Promise<void>((begun) => {
-        const transaction = (work: () => Promise<void>) =>
-          this.#writing(
-            connection.target,
-            () => group.copies,
-            () => {
-              begun();
-              return work();
-            },
-          );
+        const transaction: Within = ({ copies }, work) => {
+          const begin = () => {
+            begun();
+            return work();
+          };
+          return this.#writing(connection.target, () => copies, begin, connections.length > 1);
+        };
         const outcome = this.#load(group, connection, transaction).finally(() => {
           running.delete(group);
           free.unshift(connection);
@@ -119,7 +121,9 @@ export class TablesRun {
       await this.#writing(connection.target, loaded, async () => {
         for (const group of this.#plan.groups) {
           if (!this.#stopped)
-            await this.#load(group, connection, (work) => (atomic ? work() : connection.target.withSavepoint(work)));
+            await this.#load(group, connection, ({ copies }, work) =>
+              atomic && copies.length === 1 ? work() : connection.target.withSavepoint(work),
+            );
         }
         if (atomic && this.#stopped) throw new RolledBackError('It was rolled back, because another table failed.');
       });
@@ -152,7 +156,12 @@ export class TablesRun {
   }
 
   /** `loaded` lists the tables that the transaction has loaded. It is asked just before the commit. */
-  #writing(target: Database, loaded: () => readonly TableCopy[], work: () => Promise<void>): Promise<void> {
+  #writing(
+    target: Database,
+    loaded: () => readonly TableCopy[],
+    work: () => Promise<void>,
+    waitsForBegin = false,
+  ): Promise<void> {
     const { unchecked, sameServer } = this.#plan;
     const guarded = async () => {
       await work();
@@ -160,35 +169,43 @@ export class TablesRun {
       this.#lock?.assertOpen();
       for (const { source } of loaded()) this.#context.retryState.committed.add(source.name);
     };
-    return target.writing(guarded, { unchecked, isolated: sameServer || triggersWriteToRun(this.#plan) });
+    return target.writing(guarded, {
+      unchecked,
+      isolated: sameServer || triggersWriteToRun(this.#plan),
+      waitsForBegin,
+    });
   }
 
   async #load(
     group: TransactionGroup,
-    { reader, target }: ConnectionPair,
-    within: (work: () => Promise<void>) => Promise<void>,
+    connection: ConnectionPair,
+    within: Within,
+    sideBySide = true,
   ): Promise<boolean> {
     const plan = this.#plan;
+    const { target } = connection;
     const started = performance.now();
-    let current: readonly TableCopy[] = group.copies;
+    const work = new GroupWork(group, plan, connection.reader, sideBySide);
     const pipelineOf = (copy: TableCopy) => {
       const onProgress = (rows: number) => this.#showProgress(copy, rows);
       onProgress(0);
-      return new RowPipeline(copy, { plan, reader, renumber: this.#renumberers.get(copy), onProgress });
+      const { reader, isShared: isSmall } = work;
+      return new RowPipeline(copy, { plan, reader, isSmall, renumber: this.#renumberers.get(copy), onProgress });
     };
     const parentsLoaded = async () => {
       const outcomes = await Promise.all(group.parents.map((parent) => this.#outcomes.get(parent) ?? true));
       if (outcomes.includes(false))
         throw new RolledBackError('It was rolled back, because a table that it depends on failed.');
     };
-    const onStep = (copies: readonly TableCopy[]) => {
-      current = copies;
-    };
     const isSynced = plan.request.sync && group.copies.some((copy) => !copy.targetIsEmpty);
-    const load = new (isSynced ? GroupSync : GroupLoad)(group, { plan, target, pipelineOf, parentsLoaded, onStep });
+    const load = new (isSynced ? GroupSync : GroupLoad)(group, { plan, target, pipelineOf, parentsLoaded, work });
     try {
-      await within(() => load.run());
+      await within(group, () => load.run());
     } catch (error) {
+      const isFinal = error instanceof RolledBackError || isConnectionFault(error) || this.#context.signal?.aborted;
+      if (!isFinal && group.members) return this.#loadEach(group.members, connection, within);
+      if (!isFinal && work.isShared) return this.#load(group, connection, within, false);
+      const { current } = work;
       this.#stopped = true;
       if (!(error instanceof RolledBackError)) this.#context.retryState.failures.push(error);
       for (const copy of group.copies) {
@@ -208,6 +225,11 @@ export class TablesRun {
       this.#settle(copy, { table: copy.source.name, status: 'success', ...counts, durationMs });
     }
     for (const warning of load.warnings) plan.warnings.add(warning);
+    return true;
+  }
+
+  async #loadEach(groups: readonly TransactionGroup[], connection: ConnectionPair, within: Within): Promise<boolean> {
+    for (const group of groups) if (!(await this.#load(group, connection, within))) return false;
     return true;
   }
 

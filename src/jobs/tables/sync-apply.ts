@@ -10,8 +10,10 @@ import { insertStages, updateThenInsert } from '../../core/load/store.ts';
 import { TriggerDamage, TriggerGuard } from '../../core/load/trigger-guard.ts';
 import type { Column, ForeignKey } from '../../dialects/catalog.ts';
 import type { RowScope, StagingTable } from '../../dialects/database.ts';
+import { unique } from '../../support/collections.ts';
 import { assertDefined } from '../../support/errors.ts';
 import { namesOf } from '../../support/names.ts';
+import { together } from '../../support/together.ts';
 import type { GroupContext } from './load-group.ts';
 import { type Counts, loadStep } from './load-step.ts';
 import { OrphanGuard } from './orphans.ts';
@@ -56,56 +58,68 @@ export class GroupSync {
   }
 
   async run(): Promise<void> {
-    const { plan, target, pipelineOf, onStep } = this.#at;
-    const { copies, steps } = this.#group;
+    const { plan, target, pipelineOf, work } = this.#at;
+    const { copies } = this.#group;
     const tables = copies.map((copy) => copy.target);
     await this.#stage();
-    onStep(copies);
     const restore = await target.suspend({ triggers: plan.keepsTriggers ? [] : tables, indexes: [], foreignKeys: [] });
     await this.#makeRoom();
     await this.#triggerGuard.begin(tables);
-    for (const { items, cyclic } of steps) {
-      onStep(items);
-      await (items.some((copy) => this.#staged.has(copy)) ? this.#write(items, cyclic) : this.#load(items, cyclic));
-    }
+    await work.eachStep(({ items, cyclic }) =>
+      items.some((copy) => this.#staged.has(copy)) ? this.#write(items, cyclic) : this.#load(items, cyclic),
+    );
     await this.#deleteGone();
-    onStep(copies);
     await this.#triggerGuard.putBack();
     await restore();
     for (const copy of plan.largeObjects ? copies : []) await pipelineOf(copy).copyLargeObjects(target);
 
     if (plan.unchecked) await this.#checkOrphans();
-    for (const copy of copies.filter((each) => this.counts.get(each)?.rowsInserted || this.#staged.get(each)?.stage))
-      this.warnings.push(...(await advanceSequences(target, copy.target, copy.columns)));
-    this.warnings.push(...this.#guard.notes, ...this.#damage.warnings());
+    const grown = copies.filter((copy) => this.counts.get(copy)?.rowsInserted || this.#staged.get(copy)?.stage);
+    const stuck = await together(grown.map((copy) => advanceSequences(target, copy.target, copy.columns)));
+    this.warnings.push(...stuck.flat(), ...this.#guard.notes, ...this.#damage.warnings());
   }
 
   async #stage(): Promise<void> {
-    const { plan, target, pipelineOf, onStep } = this.#at;
+    const { plan, target, pipelineOf, work } = this.#at;
     // Triggers may change any row of such a table, so all are watched.
     const isWritten = (copy: TableCopy) => this.#triggerGuard.mayBeWritten(copy.target);
-    for (const { items } of this.#group.steps) {
-      for (const copy of items.every((each) => each.targetIsEmpty && !isWritten(each)) ? [] : items) {
-        onStep([copy]);
-        this.#staged.set(copy, await (isWritten(copy) ? stageWhole : stageChanges)(target, pipelineOf(copy)));
-      }
-    }
+    const toStage = this.#group.steps.flatMap(({ items }) =>
+      items.every((copy) => copy.targetIsEmpty && !isWritten(copy)) ? [] : items,
+    );
+    const staged = await work.eachTable(toStage, (copy) =>
+      (isWritten(copy) ? stageWhole : stageChanges)(target, pipelineOf(copy)),
+    );
+    for (const [at, copy] of toStage.entries()) this.#staged.set(copy, assertDefined(staged[at]));
 
-    for (const [copy, { stage }] of this.#staged) {
-      if (!stage || copy.key.length === 0 || copy.targetIsEmpty) continue;
-      const changes = async (columns: readonly Column[]) =>
-        (await target.count({ table: copy.target, rows: 'changed', stage: withKeySpellings(stage, columns) })) > 0;
-      if (copy.key.some(hasSpellings) && (await changes(copy.key))) this.#respelled.add(copy);
-      for (const key of this.#inbound(copy)) {
-        const values = key.parentColumns.filter((each) => copy.columns.includes(each) && !copy.key.includes(each));
-        if (!this.#respelled.has(copy) && (values.length === 0 || !(await changes(values)))) continue;
-        const child = this.#copyOf(key);
-        if (plan.unchecked) this.#searched.add(key);
-        // ON UPDATE CASCADE may change rows that were equal.
-        else if (child && this.#staged.get(child)?.isWhole === false)
-          this.#staged.set(child, await stageWhole(target, pipelineOf(child)));
-      }
+    // A child that is staged anew is looked at anew, for the sake of its own children.
+    for (let copies = toStage; copies.length > 0; ) {
+      const keys = (await work.eachTable(copies, (copy) => this.#keysWithChangedParents(copy))).flat();
+      for (const key of plan.unchecked ? keys : []) this.#searched.add(key);
+      // ON UPDATE CASCADE may change rows that were equal.
+      copies = unique(plan.unchecked ? [] : keys.flatMap((key) => this.#copyOf(key) ?? [])).filter(
+        (child) => this.#staged.get(child)?.isWhole === false,
+      );
+      await work.eachTable(copies, async (child) =>
+        this.#staged.set(child, await stageWhole(target, pipelineOf(child))),
+      );
     }
+  }
+
+  /** The foreign keys to the table whose parent values the update changes. */
+  async #keysWithChangedParents(copy: TableCopy): Promise<ForeignKey[]> {
+    const { stage } = assertDefined(this.#staged.get(copy));
+    if (!stage || copy.key.length === 0 || copy.targetIsEmpty) return [];
+    const changes = async (columns: readonly Column[]) =>
+      (await this.#at.target.count({ table: copy.target, rows: 'changed', stage: withKeySpellings(stage, columns) })) >
+      0;
+    if (copy.key.some(hasSpellings) && (await changes(copy.key))) this.#respelled.add(copy);
+    const keys = this.#inbound(copy);
+    const isChanged = ({ parentColumns }: ForeignKey) => {
+      const values = parentColumns.filter((each) => copy.columns.includes(each) && !copy.key.includes(each));
+      return this.#respelled.has(copy) || (values.length > 0 && changes(values));
+    };
+    const changed = await together(keys.map(isChanged));
+    return keys.filter((_, at) => changed[at]);
   }
 
   #copyOf({ table }: ForeignKey): TableCopy | undefined {
@@ -122,35 +136,38 @@ export class GroupSync {
 
   /** Deletes what can go at once, and takes unique values from the rows that hold them. */
   async #makeRoom(): Promise<void> {
-    const { plan, target, parentsLoaded, onStep } = this.#at;
-    const childrenFirst = [...this.#staged].reverse();
+    const { plan, target, parentsLoaded, work } = this.#at;
+    const childrenFirst = [...this.#staged.keys()].reverse();
     const mayDelete = (copy: TableCopy) => plan.unchecked || copy.target.referencedBy.length === 0;
     const moves: (() => Promise<void>)[] = [];
     let hasHolders = false;
-    for (const [copy, changes] of childrenFirst) {
-      onStep([copy]);
+    const obstacles = await work.eachTable(childrenFirst, async (copy) => {
+      const changes = assertDefined(this.#staged.get(copy));
       const holders = await findHolders(target, copy, changes);
-      const replaced = await this.#rowsToReplace(copy, changes, mayDelete(copy));
+      return { copy, holders, replaced: await this.#rowsToReplace(copy, changes, mayDelete(copy)) };
+    });
+    for (const { copy, holders, replaced } of obstacles) {
       hasHolders ||= holders.length > 0;
       if (replaced) moves.push(() => target.delete([replaced]));
       moves.push(...holders.map((each) => () => moveAside(target, copy, each, mayDelete(copy))));
       if (plan.unchecked && (replaced || holders.length > 0))
         for (const key of this.#inbound(copy)) this.#searched.add(key);
     }
-    onStep(this.#group.copies);
     if (this.#searched.size > 0) {
       await parentsLoaded();
       await this.#guard.noteExisting([...this.#searched]);
     }
 
-    for (const [{ target: table }, changes] of childrenFirst) {
+    const deleteEarly = async (copy: TableCopy) => {
+      const changes = assertDefined(this.#staged.get(copy));
       const { gone } = changes;
-      const unreferencedBy = table.referencedBy;
-      if (!gone || (unreferencedBy.length > 0 && !hasHolders)) continue;
+      const unreferencedBy = copy.target.referencedBy;
+      if (!gone || (unreferencedBy.length > 0 && !hasHolders)) return;
       if (unreferencedBy.length > 0) await target.lockRows(rowsOf(gone));
       else changes.gone = undefined;
       await target.delete([{ ...rowsOf(gone), unreferencedBy }]);
-    }
+    };
+    await work.eachTable(childrenFirst, deleteEarly, true);
     for (const move of moves) await move();
   }
 
@@ -209,37 +226,39 @@ export class GroupSync {
   }
 
   async #deleteGone(): Promise<void> {
-    const { target, onStep } = this.#at;
+    const { target, work } = this.#at;
     const doomed = [...this.#staged]
       .reverse()
       .flatMap(([copy, { gone }]) => (gone ? { copy, scope: rowsOf(gone) } : []));
-    for (const { copy, scope } of doomed) {
-      onStep([copy]);
+    const scopes = new Map(doomed.map(({ copy, scope }) => [copy, scope]));
+    const inside = (copy: TableCopy) => this.#inbound(copy).filter((key) => this.#copyOf(key));
+    await work.eachTable([...scopes.keys()], async (copy) => {
+      const scope = assertDefined(scopes.get(copy));
+      const goneBy = (key: ForeignKey) => this.#staged.get(assertDefined(this.#copyOf(key)))?.gone;
       await target.lockRows(scope);
-      for (const key of this.#inbound(copy)) {
-        const child = this.#copyOf(key);
-        if (child) await this.#guard.checkLoadedChildren(scope, key, this.#staged.get(child)?.gone);
-        else await this.#guard.protectChildren(scope, [key]);
-      }
+      await together(inside(copy).map((key) => this.#guard.checkLoadedChildren(scope, key, goneBy(key))));
+    });
+    // Two tables may share a child outside the run, which --cascade must count once.
+    for (const [copy, scope] of scopes) {
+      const outside = this.#inbound(copy).filter((key) => !this.#copyOf(key));
+      await work.eachTable([copy], () => this.#guard.protectChildren(scope, outside));
     }
     await target.delete(doomed.map(({ scope }) => scope));
   }
 
   async #checkOrphans(): Promise<void> {
-    const { target, parentsLoaded, onStep } = this.#at;
+    const { target, parentsLoaded, work } = this.#at;
     await parentsLoaded();
-    for (const copy of this.#group.copies) {
-      onStep([copy]);
+    await work.eachTable(this.#group.copies, async (copy) => {
       const changes = this.#staged.get(copy);
       if (!changes && this.counts.get(copy)?.rowsInserted) await this.#guard.checkLoaded(copy);
-      for (const scope of changes?.stage ? orphansAmong(changes.stage) : []) {
-        const warning = await checkOrphans(target, scope, copy.rows < scope.foreignKey.parent.estimatedRows);
-        if (warning) this.warnings.push(warning);
-      }
+      const checks = (changes?.stage ? orphansAmong(changes.stage) : []).map((scope) =>
+        checkOrphans(target, scope, copy.rows < scope.foreignKey.parent.estimatedRows),
+      );
+      for (const warning of await together(checks)) if (warning) this.warnings.push(warning);
       const searched = [...this.#searched].filter(({ table }) => table === copy.target);
       await this.#guard.checkLoaded(copy, searched);
-    }
-    onStep(this.#group.copies);
+    });
     const isOutside = ({ table }: ForeignKey) => !this.#group.copies.some((copy) => copy.target === table);
     await this.#guard.checkOutsideChildren([...this.#searched].filter(isOutside));
   }

@@ -5,9 +5,10 @@ import { Comparison } from '../../core/compare/compare.ts';
 import type { Database, TableSource } from '../../dialects/database.ts';
 import { sum } from '../../support/collections.ts';
 import { assertDefined } from '../../support/errors.ts';
-import { together } from '../../support/together.ts';
+import { inWaves, together } from '../../support/together.ts';
 import { copyRow, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
+import { shareOf } from './group-work.ts';
 import type { TablesPlan } from './plan-types.ts';
 import type { Remaining } from './resume.ts';
 import { RowPipeline } from './row-pipeline.ts';
@@ -60,11 +61,11 @@ export async function compareTables(plan: TablesPlan, from: TableSource, to: Dat
     const inserted = assertDefined(newRows[at]);
     copy.changes = isPlan || inserted === 0 ? { counts: { ...noChanges(), inserted } } : {};
   }
-  for (const [at, copy] of rest.entries()) {
+  await inWaves(rest, { share: shareOf }, async (copy) => {
     copy.changes = hasLargeObjects(copy, plan)
       ? await countChanges(copy, plan, from, to)
-      : await compareHere(copy, plan, { from, to }, assertDefined(targetRows[at]), allowance);
-  }
+      : await compareHere(copy, plan, { from, to }, assertDefined(targetRows[rest.indexOf(copy)]), allowance);
+  });
 }
 
 function hasLargeObjects({ pairs }: TableCopy, { largeObjects }: TablesPlan): boolean {

@@ -1,5 +1,5 @@
 import type { Column } from '../../dialects/catalog.ts';
-import type { Database, RowScope, StagingTable } from '../../dialects/database.ts';
+import { type Database, type RowScope, SMALL_LOAD_ROWS, type StagingTable } from '../../dialects/database.ts';
 import { assertDefined } from '../../support/errors.ts';
 import { RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
@@ -82,7 +82,10 @@ export function stageKeys(
   { target: table, key }: TableCopy,
   keys: readonly Row[],
 ): Promise<StagingTable> {
-  return target.stage({ table, columns: key, rows: [new RowBlock([...keys])] }, key);
+  return target.stage(
+    { table, columns: key, rows: [new RowBlock([...keys])], isSmall: keys.length <= SMALL_LOAD_ROWS },
+    key,
+  );
 }
 
 async function keysOf(target: Database, { target: table, key }: TableCopy, set: RowSet): Promise<readonly Row[]> {

@@ -25,6 +25,8 @@ export interface TableCopy {
   respell?: ((row: Row) => void) | undefined;
   /** Exact for a small table, and an estimate for a large one. */
   rows: number;
+  /** The total size of a small table's long values. */
+  bytes?: number | undefined;
   targetIsEmpty: boolean;
   /** This run has made the target's table. */
   isNew?: boolean | undefined;

@@ -13,6 +13,8 @@ export interface TransactionGroup {
   copies: TableCopy[];
   /** The groups that hold its parents. They come earlier. */
   parents: TransactionGroup[];
+  /** Set if it is several small groups, merged to share their round trips. */
+  members?: TransactionGroup[];
 }
 
 /**

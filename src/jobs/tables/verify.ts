@@ -8,8 +8,10 @@ import type { Column } from '../../dialects/catalog.ts';
 import { rowKey } from '../../dialects/catalog.ts';
 import type { Database, RowSource } from '../../dialects/database.ts';
 import { namesOf } from '../../support/names.ts';
+import { inWaves } from '../../support/together.ts';
 import type { Verification } from '../result.ts';
 import { verifyEach } from '../verification.ts';
+import { shareOf } from './group-work.ts';
 import type { PairedTables, TablesPlan } from './plan-types.ts';
 import type { Renumber } from './renumber.ts';
 import type { TableCopy } from './table-copy.ts';
@@ -65,9 +67,11 @@ export async function prepareVerification(
   const sides = (copy: TableCopy) => sidesOf(copy, plan, from, to, renumberers.get(copy));
   const keepsRows = (copy: TableCopy) => !copy.targetIsEmpty && !makesEqual(request);
   // The rows that the load skips may differ, and that is not its doing.
-  const before = new Map<TableCopy, Comparison>();
-  for (const copy of copies.filter((each) => keepsRows(each) && strategyOf(each, request) === 'skip'))
-    before.set(copy, await to.reading(() => Comparison.of(sides(copy), { allowExtra: true })));
+  const skipping = copies.filter((each) => keepsRows(each) && strategyOf(each, request) === 'skip');
+  const compare = async (copy: TableCopy) => [copy, await Comparison.of(sides(copy), { allowExtra: true })] as const;
+  const before = new Map(
+    skipping.length > 0 ? await to.reading(() => inWaves(skipping, { share: shareOf }, compare)) : [],
+  );
 
   return async (loaded) => {
     if (largeObjects) await to.reading(() => largeObjects.lookAgain(to));
@@ -75,6 +79,7 @@ export async function prepareVerification(
       to,
       loaded.map((copy) => ({
         input: sides(copy),
+        share: shareOf(copy),
         allowExtra: keepsRows(copy) || copy.stripe !== undefined,
         baseline: before.get(copy),
       })),

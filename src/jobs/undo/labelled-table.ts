@@ -1,7 +1,7 @@
-import { lookUp } from '../../core/look-up.ts';
+import { KEYS_PER_QUERY, lookUp } from '../../core/look-up.ts';
 import type { Entity } from '../../core/model/entities.ts';
 import type { Column } from '../../dialects/catalog.ts';
-import type { Database, RowScope } from '../../dialects/database.ts';
+import { type Database, type RowScope, SMALL_LOAD_ROWS } from '../../dialects/database.ts';
 import { chunks, groupBy, sameMembers, unique } from '../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
 import { namesOf, resolveName } from '../../support/names.ts';
@@ -37,6 +37,11 @@ export class LabelledTable {
     this.rows = verdicts;
     this.identity = key.length > 0 ? key : table.columns.filter(({ generated }) => !generated);
     this.layout = unique([...this.identity, ...referrers.flatMap(({ parentColumns }) => parentColumns)]);
+  }
+
+  /** Its part of the rows that may be worked on at once. */
+  get share(): number {
+    return this.rows.length / KEYS_PER_QUERY;
   }
 
   get deletable(): LabelledRow[] {
@@ -148,6 +153,10 @@ export class LabelledTable {
     const { table } = this.entity;
     const columns = key.length > 0 ? key : this.identity;
     const blocks = [...chunks(rows, 5000)].map((some) => new RowBlock(some.map((row) => this.valuesOf(row, columns))));
-    return { table, rows: 'staged', stage: await this.#target.stage({ table, columns, rows: blocks }, key) };
+    return {
+      table,
+      rows: 'staged',
+      stage: await this.#target.stage({ table, columns, rows: blocks, isSmall: rows.length <= SMALL_LOAD_ROWS }, key),
+    };
   }
 }

@@ -8,10 +8,11 @@ import { KeyMatcher, linkOf } from '../../core/model/key-matcher.ts';
 import { keyOf, referenceReader, valuesOfKey } from '../../core/model/reference-values.ts';
 import { lacksPrivilege } from '../../core/privileges.ts';
 import type { Catalog, Column, Table } from '../../dialects/catalog.ts';
-import type { Database, RowScope } from '../../dialects/database.ts';
+import type { Database } from '../../dialects/database.ts';
 import { groupBy, unique } from '../../support/collections.ts';
 import { dependencyOrder } from '../../support/dependency-order.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
+import { inWaves, together } from '../../support/together.ts';
 import { copyString } from '../../values/row-block.ts';
 import type { FileUsers } from './file-users.ts';
 import type { LabelledRow } from './labelled-table.ts';
@@ -56,7 +57,7 @@ export class RowUndo {
   async decide(lock: boolean): Promise<void> {
     const tables = this.#groups.flat();
     this.#checkPrivileges(tables.filter(({ deletable }) => deletable.length > 0));
-    for (const table of tables) {
+    await inWaves(tables, { share: ({ share }) => share }, async (table) => {
       await table.locate();
       const {
         key,
@@ -64,17 +65,22 @@ export class RowUndo {
       } = table.entity;
       if (lock && key.length > 0 && referencedBy.length > 0 && table.deletable.length > 0)
         await this.#target.lockRows(await table.scope());
-    }
+    });
 
-    const pinned = new Map<LabelledRow, string>();
-    for (const table of tables) {
-      for (const reference of table.deletable.length > 0 ? table.entity.referrers : []) {
-        for await (const [parent, child] of this.#referrers(table, reference)) {
-          if (child) child.parents = [...(child.parents ?? []), parent];
-          else pinned.set(parent, reference.child.table.name);
-        }
+    const searches = tables
+      .filter(({ deletable }) => deletable.length > 0)
+      .flatMap((table) => table.entity.referrers.map((reference) => ({ table, reference })));
+    const share = ({ table, reference }: (typeof searches)[number]) =>
+      Math.max(table.share, this.#tables.get(reference.child)?.share ?? 0);
+    const inUse = await inWaves(searches, { share }, async ({ table, reference }) => {
+      const parents: [LabelledRow, string][] = [];
+      for await (const [parent, child] of this.#referrers(table, reference)) {
+        if (child) child.parents = [...(child.parents ?? []), parent];
+        else parents.push([parent, reference.child.table.name]);
       }
-    }
+      return parents;
+    });
+    const pinned = new Map(inUse.flat());
     // A row that stays keeps its own parents.
     for (const [row, by] of pinned) {
       row.fate = 'referenced';
@@ -89,15 +95,20 @@ export class RowUndo {
   }
 
   async delete(): Promise<void> {
-    await this.#forgetFreshIds();
-    for (const group of this.#groups) {
-      const scopes: RowScope[] = [];
-      for (const table of group.filter(({ deletable }) => deletable.length > 0)) {
-        if (table.entity.key.length > 0) scopes.push(await table.scope());
-        else await table.deleteWithoutKey();
-      }
-      if (scopes.length > 0) await this.#target.delete(scopes);
-    }
+    const groups = this.#groups.map((group) => group.filter(({ deletable }) => deletable.length > 0));
+    const keyed = groups.flat().filter(({ entity }) => entity.key.length > 0);
+    const [scopes] = await together([
+      inWaves(keyed, { share: ({ share }) => share }, (table) => table.scope()),
+      this.#forgetFreshIds(),
+    ]);
+    const groupOf = new Map(groups.flatMap((group) => group.map(({ entity }) => [entity, group])));
+    const after = (group: LabelledTable[]) =>
+      group.flatMap(({ entity }) => entity.referrers.map(({ child }) => groupOf.get(child) ?? []));
+    await inWaves(groups, { after }, async (group) => {
+      for (const table of group) if (!keyed.includes(table)) await table.deleteWithoutKey();
+      const own = group.flatMap((table) => scopes[keyed.indexOf(table)] ?? []);
+      if (own.length > 0) await this.#target.delete(own);
+    });
   }
 
   async #forgetFreshIds(): Promise<void> {
@@ -123,7 +134,7 @@ export class RowUndo {
 
   /** Tells `users` of the files that the rows that stay name. Call it before `delete`. */
   async findFileUsers(users: FileUsers, finder: FileFinder): Promise<void> {
-    for (const entity of users.isEmpty ? [] : this.#entities.filter(hasFiles)) {
+    const search = async (entity: Entity) => {
       const entries = [...entity.files, ...entity.filePaths];
       const { query, recognize } = this.#reading(entity, fileColumns(entries));
       this.#refuseHidden(entity.table, query.columns);
@@ -134,7 +145,8 @@ export class RowUndo {
           for (const mention of mentioned) users.note(mention, entity.table.name);
         }
       }
-    }
+    };
+    await together(users.isEmpty ? [] : this.#entities.filter(hasFiles).map(search));
   }
 
   #reading(entity: Entity, columns: readonly Column[]) {

@@ -1,6 +1,7 @@
 import { REVIEWED_FILE } from '../../../config/mask-files.ts';
 import { RefusedError } from '../../../support/errors.ts';
 import { sample } from '../../../support/names.ts';
+import { together } from '../../../support/together.ts';
 import { fieldName } from '../../model/field.ts';
 import { type FieldMask, isKept, ruleNames } from '../field-mask.ts';
 import type { MaskedField } from '../masked-field.ts';
@@ -66,7 +67,8 @@ export async function listMasks(
   selection: readonly TableColumns[],
 ): Promise<MaskReview> {
   const inUse = selection.flatMap(({ columns }) => masks.on(columns));
-  for (const line of masks.lines) if (inUse.some((mask) => mask.line === line)) await refuseUnknownPath(source, line);
+  const lines = masks.lines.filter((line) => inUse.some((mask) => mask.line === line));
+  await together(lines.map((line) => refuseUnknownPath(source, line)));
   const changing = inUse.filter((mask) => !isKept(mask));
   const masked = changing.map(({ table, field, steps, follows }) => ({
     field: fieldName(table, field),

@@ -20,35 +20,46 @@ const SEARCHED_ROWS = 1_000_000;
 /** Kept of each query's rows. */
 const MOST_BYTES = 2 * 1024 * 1024;
 
+type SampleQuery = Pick<RowQuery, 'table' | 'columns' | 'tests'>;
+
 /** Each row has the query's columns and tests, and may have more cells after those. */
-export async function sampleRows(
+export async function sampleRows(source: SampledSource, query: SampleQuery, thorough = false): Promise<Row[]> {
+  const rows: Row[] = [];
+  await visitSample(source, query, thorough, (row) => rows.push(row));
+  return rows;
+}
+
+/** Like `sampleRows`, and keeps no row. */
+export async function visitSample(
   source: SampledSource,
-  query: Pick<RowQuery, 'table' | 'columns' | 'tests'>,
-  thorough = false,
-): Promise<Row[]> {
+  query: SampleQuery,
+  thorough: boolean,
+  see: (row: Row) => void,
+): Promise<void> {
   const { table, columns } = query;
+  const hasValue = columns.map(() => false);
   const read = async (part: Partial<RowQuery>) => {
-    const rows: Row[] = [];
     let [count, bytes] = [0, 0];
     for await (const block of source.select({ ...query, ...part, confidential: true })) {
-      if (bytes < MOST_BYTES) for (const row of block.rows()) rows.push(row);
+      for (const row of bytes < MOST_BYTES ? block.rows() : []) {
+        for (const at of hasValue.keys()) hasValue[at] ||= row[at] !== null;
+        see(row);
+      }
       count += block.count;
       bytes += block.bytes;
     }
-    return { rows, count };
+    return count;
   };
-  if (columns.length === 0) return [];
-  const first = await read({ limit: WHOLE_ROWS + 1 });
-  if (first.count <= WHOLE_ROWS) return first.rows;
+  if (columns.length === 0 || (await read({ limit: WHOLE_ROWS + 1 })) <= WHOLE_ROWS) return;
 
   const windows = await windowsOver(source, query);
-  const empty = columns.filter((_, at) => first.rows.every((row) => row[at] === null));
+  const empty = columns.filter((_, at) => !hasValue[at]);
   const searched = thorough && table.estimatedRows < SEARCHED_ROWS ? empty : [];
   const searches = searched.map((column): Windows[number] => ({
     conditions: [{ operator: 'null', column, path: [], values: ['false'] }],
     limit: WINDOW_ROWS,
   }));
-  return [...first.rows, ...(await read({ windows: [...searches.slice(0, 100), ...windows] })).rows];
+  await read({ windows: [...searches.slice(0, 100), ...windows] });
 }
 
 async function windowsOver(source: SampledSource, { table }: Pick<RowQuery, 'table'>): Promise<Windows> {

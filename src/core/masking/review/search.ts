@@ -7,6 +7,7 @@ import type { Column, Table } from '../../../dialects/catalog.ts';
 import type { RowQuery } from '../../../dialects/database.ts';
 import { groupBy, unique } from '../../../support/collections.ts';
 import { assertDefined } from '../../../support/errors.ts';
+import { together } from '../../../support/together.ts';
 import type { Blocks } from '../../../values/row-block.ts';
 import type { Row } from '../../../values/types.ts';
 import type { MaskLayout } from '../actions.ts';
@@ -14,7 +15,7 @@ import type { Masks } from '../masks.ts';
 import { type Finding, findingName } from './finding.ts';
 import { Inspector } from './inspector.ts';
 import { judgeColumn } from './judge.ts';
-import { type SampledSource, sampleRows } from './sample.ts';
+import { type SampledSource, visitSample } from './sample.ts';
 
 /** The columns of one table that a job takes out of the source. */
 export interface TableColumns {
@@ -51,12 +52,14 @@ export async function searchSample(
   const inspector = new Inspector(masks);
   const leaving = new Map(selection.map(({ table, columns }) => [table, columns]));
   const samples = await learnSamples(masks, inspector, source, leaving, thorough);
-  for (const { table, columns } of selection) {
-    const layout = samples.get(table)?.layout ?? inspector.layoutOf(table, columns);
-    const rows = samples.get(table)?.rows ?? (await sampleRows(source, { table, ...layout }, thorough));
-    rows.forEach(inspector.searcher(table, layout, columns));
+  const search = async ({ table, columns }: TableColumns) => {
+    const { layout = inspector.layoutOf(table, columns), rows } = samples.get(table) ?? {};
+    const see = inspector.searcher(table, layout, columns);
     samples.delete(table);
-  }
+    if (rows) rows.forEach(see);
+    else await visitSample(source, { table, ...layout }, thorough, see);
+  };
+  await together(selection.map(search));
   return findingsOf(masks, inspector, selection);
 }
 
@@ -71,14 +74,16 @@ export async function searchAll(
   const visit = async ({ rows }: LeavingRows, layout: MaskLayout, see: (row: Row) => void) => {
     for await (const block of layout.columns.length > 0 ? rows(layout) : []) block.rows().forEach(see);
   };
-  for (const part of selection) {
+  const learn = (part: LeavingRows) => {
     const layout = inspector.layoutOf(part.table, []);
-    await visit(part, layout, inspector.learner(part.table, layout));
-  }
-  for (const part of selection) {
+    return visit(part, layout, inspector.learner(part.table, layout));
+  };
+  const search = (part: LeavingRows) => {
     const layout = inspector.layoutOf(part.table, part.columns);
-    await visit(part, layout, inspector.searcher(part.table, layout, part.columns));
-  }
+    return visit(part, layout, inspector.searcher(part.table, layout, part.columns));
+  };
+  await together(selection.map(learn));
+  await together(selection.map(search));
   return { findings: findingsOf(masks, inspector, selection), isWhole: !inspector.realValues.isFull };
 }
 
@@ -91,13 +96,18 @@ async function learnSamples(
   thorough: boolean,
 ): Promise<Map<Table, { layout: MaskLayout; rows: Row[] }>> {
   const samples = new Map<Table, { layout: MaskLayout; rows: Row[] }>();
-  for (const table of unique(masks.all.map((mask) => mask.table))) {
-    if (table.unavailable || inspector.layoutOf(table, []).columns.length === 0) continue;
+  const learn = async (table: Table) => {
+    if (table.unavailable || inspector.layoutOf(table, []).columns.length === 0) return;
     const layout = inspector.layoutOf(table, leaving.get(table) ?? []);
-    const rows = await sampleRows(source, { table, ...layout }, thorough);
-    rows.forEach(inspector.learner(table, layout));
+    const see = inspector.learner(table, layout);
+    const rows: Row[] = [];
+    await visitSample(source, { table, ...layout }, thorough, (row) => {
+      see(row);
+      if (leaving.has(table)) rows.push(row);
+    });
     if (leaving.has(table)) samples.set(table, { layout, rows });
-  }
+  };
+  await together(unique(masks.all.map((mask) => mask.table)).map(learn));
   return samples;
 }
 

@@ -1,6 +1,7 @@
 // What SQL Server's catalog views say about a schema. A definition is NULL for a login that may not view it.
 
 import { sql } from 'kysely';
+import { together } from '../../../support/together.ts';
 import type { Action } from '../../schema.ts';
 import type { MssqlSession } from '../session.ts';
 
@@ -175,10 +176,13 @@ const ONLY_FOR: Partial<Record<string, string>> = { sequences: 'SO', synonyms: '
 
 export async function readRows(session: MssqlSession): Promise<SchemaRows> {
   const rows: Record<string, unknown[]> = {};
-  for (const [name, query] of Object.entries(QUERIES)) {
+  const read = async ([name, query]: [string, string]) => {
     const isNeeded = !ONLY_FOR[name] || (rows.objects as ObjectRow[]).some(({ type }) => type === ONLY_FOR[name]);
     rows[name] = isNeeded ? await session.query(sql.raw(query)) : [];
-  }
+  };
+  const queries = Object.entries(QUERIES);
+  await together(queries.filter(([name]) => !ONLY_FOR[name]).map(read));
+  await together(queries.filter(([name]) => ONLY_FOR[name]).map(read));
   const all = rows as unknown as SchemaRows;
   // Such a server also lists the counter of an identity as a sequence.
   return {

@@ -4,6 +4,7 @@ import type { Reference } from '../../../core/model/entities.ts';
 import { followLine } from '../../../core/model/steering.ts';
 import type { Column } from '../../../dialects/catalog.ts';
 import { looseName, sample, singulars } from '../../../support/names.ts';
+import { together } from '../../../support/together.ts';
 import type { PlanState } from '../select/plan-state.ts';
 import type { PlannedSet } from './planned-set.ts';
 
@@ -44,27 +45,32 @@ export function* unfollowedIdWarnings(sets: readonly PlannedSet[]): Generator<st
 }
 
 /** A row that comes only as a parent arrives without its many-to-many links, such as a group without its permissions. */
-export async function* missingLinkWarnings(state: PlanState, sets: readonly PlannedSet[]): AsyncGenerator<string> {
+export async function missingLinkWarnings(state: PlanState, sets: readonly PlannedSet[]): Promise<string[]> {
   const { steering } = state;
   const isSteered = (reference: Reference) =>
     steering.ruleOf(reference).line !== undefined || steering.isSkipped(reference.child);
-  for (const { set, create } of sets) {
+  const warningOf = async ({ set }: PlannedSet, parents: readonly number[], reference: Reference) => {
+    const { child, parentColumns, fields } = reference;
+    const columns = fields.map(({ column }) => column);
+    const values = set.distinctValues(parents, parentColumns);
+    let links = 0;
+    for await (const rows of state.keys.children(reference, values, { columns, limit: 1 })) links += rows.length;
+    if (links === 0) return [];
+    return (
+      `New rows of ${set.entity.name} are neither roots nor descendants, and so come without their links in ${child.name}. ` +
+      `To bring those, add under model.follow: ${followLine(reference, 'always')}`
+    );
+  };
+  const searches = sets.flatMap((planned) => {
+    const { set, create } = planned;
     const references = set.entity.referrers.filter(
       (reference) => isLinkTable(reference) && !state.hasRows(reference.child) && !isSteered(reference),
     );
     const parents =
       references.length > 0 ? create.filter((index) => index >= set.selected).slice(0, MOST_PARENTS_ASKED) : [];
-    for (const reference of parents.length > 0 ? references : []) {
-      const { child, parentColumns, fields } = reference;
-      const columns = fields.map(({ column }) => column);
-      const values = set.distinctValues(parents, parentColumns);
-      let links = 0;
-      for await (const rows of state.keys.children(reference, values, { columns, limit: 1 })) links += rows.length;
-      if (links === 0) continue;
-      yield `New rows of ${set.entity.name} are neither roots nor descendants, and so come without their links in ${child.name}. ` +
-        `To bring those, add under model.follow: ${followLine(reference, 'always')}`;
-    }
-  }
+    return parents.length > 0 ? references.map((reference) => warningOf(planned, parents, reference)) : [];
+  });
+  return (await together(searches)).flat();
 }
 
 /** Whether the reference's table holds nothing but a key and two required references. */

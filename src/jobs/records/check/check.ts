@@ -13,13 +13,14 @@ import type { Table, WriteEvent } from '../../../dialects/catalog.ts';
 import { sum } from '../../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../../support/errors.ts';
 import { counted } from '../../../support/names.ts';
+import { inWaves, together } from '../../../support/together.ts';
 import type { Creating } from '../../context.ts';
 import type { RecordsFields } from '../../request.ts';
 import { creationColumn } from '../match/evidence.ts';
 import type { Matches } from '../match/matches.ts';
 import { findPlaceholders } from '../match/placeholders.ts';
 import type { PlanState } from '../select/plan-state.ts';
-import type { RecordSet } from '../select/record-set.ts';
+import { BY_SIZE, type RecordSet } from '../select/record-set.ts';
 import { refuseSameTable, type Selection } from '../select/select.ts';
 import { missingLinkWarnings, unfollowedIdWarnings } from './blind-spots.ts';
 import { findHeldRows, heldBackMessage } from './dangling.ts';
@@ -61,8 +62,7 @@ export async function checkRecords(
   const written = planned.filter(({ create, update }) => create.length + update.length > 0);
   for (const { set } of options.sameDatabase ? written : []) refuseSameTable(state, set);
   await checkWrites(state, planned, options.creating);
-  const problems: string[] = [];
-  for (const each of written) problems.push(...(await uniqueValueProblems(each)));
+  const problems = (await inWaves(written, BY_SIZE, uniqueValueProblems)).flat();
   if (problems.length > 0) throw new RefusedError(problems);
 
   const triggers = await triggersFor(state, planned, options.triggers);
@@ -79,13 +79,15 @@ export async function checkRecords(
     ...staleViewWarnings(state.target.catalog, changed),
   ])
     state.warnings.add(warning);
-  for (const { set, matched, skip } of sets) {
-    const placeholders = await findPlaceholders(matched, skip, triggers.all);
-    if (placeholders.length > 0) state.warnings.add(placeholderWarning(set, placeholders));
-  }
-  for (const warning of unfollowedIdWarnings(sets)) state.warnings.add(warning);
-  // Only a transfer promises a row's children.
-  for await (const warning of missingLinkWarnings(state, request.job === 'transfer' ? sets : []))
+  const [placeholders, missingLinks] = await together([
+    inWaves(sets, BY_SIZE, async ({ set, matched, skip }) => {
+      const rows = await findPlaceholders(matched, skip, triggers.all);
+      return rows.length > 0 ? placeholderWarning(set, rows) : [];
+    }),
+    // Only a transfer promises a row's children.
+    missingLinkWarnings(state, request.job === 'transfer' ? sets : []),
+  ]);
+  for (const warning of [...placeholders.flat(), ...unfollowedIdWarnings(sets), ...missingLinks])
     state.warnings.add(warning);
   return { sets, steps, triggers };
 }
@@ -93,20 +95,13 @@ export async function checkRecords(
 export async function planSets({ sets }: Selection, matches: Matches, updates: boolean): Promise<PlannedSet[]> {
   const all = sets.map(({ entity }) => matches.of(entity));
   const held = await findHeldRows(all);
-  const planned: PlannedSet[] = [];
-  for (const matched of all) {
+  return inWaves(all, BY_SIZE, async (matched) => {
     const { set } = matched;
     const found = updates && set.entity.update ? set.indexes().filter((index) => !matched.isNew(index)) : [];
     refuseOversized(set, found);
-    planned.push(
-      planSet(
-        matched,
-        assertDefined(held.get(matched)),
-        found.length > 0 ? await findUpdates(matched, found) : new Set(),
-      ),
-    );
-  }
-  return planned;
+    const changed = found.length > 0 ? await findUpdates(matched, found) : new Set<number>();
+    return planSet(matched, assertDefined(held.get(matched)), changed);
+  });
 }
 
 function triggersFor(

@@ -3,8 +3,9 @@ import { KeyMatcher } from '../../../core/model/key-matcher.ts';
 import { sameMembers } from '../../../support/collections.ts';
 import { assertDefined } from '../../../support/errors.ts';
 import { counted, sample } from '../../../support/names.ts';
+import { together } from '../../../support/together.ts';
 import type { MatchedSet } from '../match/matches.ts';
-import { DANGLING } from '../select/parent-links.ts';
+import { DANGLING, type ParentLinks } from '../select/parent-links.ts';
 import type { RecordSet } from '../select/record-set.ts';
 
 /**
@@ -21,19 +22,18 @@ export async function findHeldRows(sets: readonly MatchedSet[]): Promise<Map<Mat
     if (matched.isNew(index)) rows.add(index);
   };
 
-  for (const matched of sets) {
-    for (const [reference, links] of matched.set.links) {
-      const keys = links.keysWhere((parent) => parent === DANGLING);
-      if (keys.length === 0) continue;
-      const missing = `${counted(keys.length, 'row')} of ${reference.parent.name}`;
-      matched.state.warnings.add(
-        `${reference.label} points at ${missing} that the source does not have: ${sample(keys)}.`,
-      );
-      const refused = await refusedByTarget(matched, reference, keys);
-      for (const index of refused.size > 0 ? matched.set.indexes() : [])
-        if (links.keysOf(index).some((key) => refused.has(key))) hold(matched, index);
-    }
-  }
+  const check = async (matched: MatchedSet, reference: Reference, links: ParentLinks) => {
+    const keys = links.keysWhere((parent) => parent === DANGLING);
+    if (keys.length === 0) return;
+    const missing = `${counted(keys.length, 'row')} of ${reference.parent.name}`;
+    matched.state.warnings.add(
+      `${reference.label} points at ${missing} that the source does not have: ${sample(keys)}.`,
+    );
+    const refused = await refusedByTarget(matched, reference, keys);
+    for (const index of refused.size > 0 ? matched.set.indexes() : [])
+      if (links.keysOf(index).some((key) => refused.has(key))) hold(matched, index);
+  };
+  await together(sets.flatMap((matched) => [...matched.set.links].map((link) => check(matched, ...link))));
 
   const children = new Map<Reference, Map<number, number[]>>();
   // The queue grows while it is read, so each held row is visited once.

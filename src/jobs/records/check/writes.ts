@@ -5,12 +5,13 @@ import type { Column } from '../../../dialects/catalog.ts';
 import { MAX_ROW_BYTES } from '../../../dialects/database.ts';
 import { RefusedError } from '../../../support/errors.ts';
 import { mebibytes } from '../../../support/names.ts';
+import { inWaves } from '../../../support/together.ts';
 import type { Row } from '../../../values/types.ts';
 import type { Creating } from '../../context.ts';
 import { rowTranslator } from '../match/rewrite.ts';
 import { translatedRows } from '../match/unique-keys.ts';
 import type { PlanState } from '../select/plan-state.ts';
-import type { RecordSet } from '../select/record-set.ts';
+import { BY_SIZE, type RecordSet } from '../select/record-set.ts';
 import type { PlannedSet } from './planned-set.ts';
 import { updatedColumns } from './updates.ts';
 
@@ -62,13 +63,17 @@ export async function checkWrites(
       copied.map((pair) => pair.source),
     );
     refuseOversized(set, created);
-    await checkValues(planned).catch((error: unknown) => {
-      if (error instanceof RefusedError) error.message = blameMasks(state.masks, [set.entity.table], error.message);
-      throw error;
-    });
   }
+  const growing = sets.filter(({ create }) => create.length > 0);
+  await inWaves(growing, BY_SIZE, (planned) =>
+    checkValues(planned).catch((error: unknown) => {
+      const { table } = planned.set.entity;
+      if (error instanceof RefusedError) error.message = blameMasks(state.masks, [table], error.message);
+      throw error;
+    }),
+  );
   if (problems.length > 0) throw new RefusedError(problems);
-  const loads = sets.filter(({ create }) => create.length > 0).map((planned) => maskedLoad(planned, creating));
+  const loads = growing.map((planned) => maskedLoad(planned, creating));
   await refuseBrokenConstraints(state.masks, database, loads, state.source.database);
 }
 

@@ -29,7 +29,8 @@ export class ByEvidence implements MatchStrategy {
 
   readonly #matched: MatchedSet;
   readonly #remembered: Remembered;
-  readonly #waitlist: Waitlist;
+  /** That of its entity's cycle, which is known only once all strategies say what they wait for. */
+  readonly #waitlist: () => Waitlist;
   readonly #freshIds: FreshIds;
   /** False for an integer id, which two databases may use for different records. */
   readonly #keyDecides: boolean;
@@ -55,7 +56,7 @@ export class ByEvidence implements MatchStrategy {
   #toLookUp = new Map<UniqueKey, Set<number>>();
   #toChoose: number[] = [];
 
-  constructor(matched: MatchedSet, remembered: Remembered, waitlist: Waitlist, strangers: Set<number>) {
+  constructor(matched: MatchedSet, remembered: Remembered, waitlist: () => Waitlist, strangers: Set<number>) {
     const { state, set } = matched;
     const column = countedColumn(set);
     const keys = uniqueKeysOf(set, column ? [column] : set.entity.key);
@@ -237,7 +238,7 @@ export class ByEvidence implements MatchStrategy {
     };
     // In a circle, a row that lacks only an optional parent is the first to go on.
     const rank = undecidedParent(this.#matched, index, this.#needed) ? 0 : -1;
-    this.#waitlist.add(parent, { matched: this.#matched, index, rank, resume });
+    this.#waitlist().add(parent, { matched: this.#matched, index, rank, resume });
   }
 
   /** No row of the target points at a parent that is yet to be created. Nor is a parent's value known before it is matched. */

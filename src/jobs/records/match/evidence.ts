@@ -10,6 +10,7 @@ import { type Column, isPlainIndex } from '../../../dialects/catalog.ts';
 import type { RowSource } from '../../../dialects/database.ts';
 import { assertDefined } from '../../../support/errors.ts';
 import { looseName } from '../../../support/names.ts';
+import { together } from '../../../support/together.ts';
 import { canonical, comparable } from '../../../values/compare.ts';
 import { copyString } from '../../../values/row-block.ts';
 import { untagged } from '../../../values/tagged.ts';
@@ -171,7 +172,7 @@ export class Evidence {
         columns: this.pairs.map((pair) => pair.target),
       },
     ];
-    for (const { rows, table, key, columns } of this.pairs.length > 0 ? sides : []) {
+    const learn = async ({ rows, table, key, columns }: (typeof sides)[number]) => {
       const seen = this.pairs.map(() => new Set<string>());
       const order = key.map((column) => ({ column, path: [], descending: false }));
       for await (const block of rows.select({ table, columns, order, limit: SAMPLED_ROWS })) {
@@ -180,7 +181,8 @@ export class Evidence {
             if (cell !== null) (seen[at]?.has(cell) ? common : seen)[at]?.add(cell);
         }
       }
-    }
+    };
+    await together(this.pairs.length > 0 ? sides.map(learn) : []);
   }
 
   /** Whether the rows are one record beyond doubt. That needs no knowledge of common values. */

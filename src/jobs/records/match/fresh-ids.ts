@@ -4,6 +4,7 @@ import { matchLine } from '../../../core/model/entities.ts';
 import { keyOf } from '../../../core/model/reference-values.ts';
 import type { Column, Table } from '../../../dialects/catalog.ts';
 import { assertDefined, RefusedError } from '../../../support/errors.ts';
+import { together } from '../../../support/together.ts';
 import { bareUuid, holdsBareUuids, isUuid } from '../../../values/compare.ts';
 import { greatest, wholePart } from '../../../values/decimal.ts';
 import type { PlanState } from '../select/plan-state.ts';
@@ -114,8 +115,10 @@ async function idMaker(matched: MatchedSet, column: Column): Promise<IdMaker | u
   if (type.kind !== 'integer' && type.kind !== 'decimal') return undefined;
 
   const most = type.kind === 'integer' ? type.max : 10n ** BigInt((type.precision ?? 38) - (type.scale ?? 0)) - 1n;
-  const span = await highestInSource(state, set.entity.table, column);
-  let last = await state.target.database.highestValue(set.targetTable, target);
+  let [span, last] = await together([
+    highestInSource(state, set.entity.table, column),
+    state.target.database.highestValue(set.targetTable, target),
+  ]);
   for (const index of set.indexes()) last = greatest(last, wholePart(matched.targetValues(index, [column])[0]));
   return (old, attempt) => {
     // Past all the source's ids, it can displace no other record.

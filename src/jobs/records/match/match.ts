@@ -5,7 +5,8 @@
 //
 // Comparing ids would be the obvious way, but a database that is in use has given the same ids to other records. So a row
 // is known by its values, and those include its parents' ids in the target. Entities are therefore matched parents first.
-// Where their references form a cycle, each row waits for its own parents only.
+// Where their references form a cycle, each row waits for its own parents only. Entities that no reference joins are
+// matched side by side, and share their round trips.
 //
 // Rows that wait for each other cannot all do so, and one is judged without its parent. If that parent then shows it to be
 // another record, other rows have already followed the wrong id. So matching starts again, with that much more known.
@@ -15,6 +16,7 @@ import { matchLine, type Reference } from '../../../core/model/entities.ts';
 import { sum } from '../../../support/collections.ts';
 import { dependencyOrder } from '../../../support/dependency-order.ts';
 import { assertDefined, RefusedError } from '../../../support/errors.ts';
+import { inWaves, together } from '../../../support/together.ts';
 import type { Row } from '../../../values/types.ts';
 import type { RecordSet } from '../select/record-set.ts';
 import type { Selection } from '../select/select.ts';
@@ -76,12 +78,17 @@ async function matchOnce(
     1,
   );
 
-  const waitlist = new Waitlist();
+  const waitlists = new Map<MatchedSet, Waitlist>();
   const tasks = filled.map((set, at): Task => {
     const matched = matches.of(set.entity);
     matched.targetIsEmpty = counts[at] === 0;
     const remembered = new Remembered(matched, memory.lines.get(set.targetTable.name) ?? [], memory.source);
-    const strategy = strategyFor(matched, remembered, waitlist, assertDefined(strangers.get(set)));
+    const strategy = strategyFor(
+      matched,
+      remembered,
+      () => assertDefined(waitlists.get(matched)),
+      assertDefined(strangers.get(set)),
+    );
     return {
       matched,
       strategy,
@@ -91,15 +98,25 @@ async function matchOnce(
       assumed: [],
     };
   });
-  for (const { matched } of tasks) await findRespellings(matched);
+  await together(tasks.map(({ matched }) => findRespellings(matched)));
 
   const parentsOf = ({ inKey, strategy }: Task) =>
     tasks.filter(({ matched }) => [...inKey, ...strategy.awaited].some(({ parent }) => parent === matched.set.entity));
-  for (const group of dependencyOrder(tasks, parentsOf)) await matchGroup(group, waitlist);
-  for (const { strategy, remembered } of tasks) {
-    await strategy.finish?.();
-    remembered.noteOvertaken();
-  }
+  const groups = dependencyOrder(tasks, parentsOf);
+  const groupOf = new Map(groups.flatMap((group) => group.map(({ matched }) => [matched.set.entity, group])));
+  // A row is also compared by references that it does not wait for. So neighbours keep their order, either way round.
+  const after = (group: Task[]) =>
+    group
+      .flatMap(({ matched: { set } }) => [...set.entity.references, ...set.entity.referrers])
+      .flatMap(({ parent, child }) => [groupOf.get(parent) ?? [], groupOf.get(child) ?? []]);
+  const share = ({ matched }: Task) => matched.set.share;
+  await inWaves(groups, { after, share: (group) => sum(group, share) }, (group) => {
+    const waitlist = new Waitlist();
+    for (const { matched } of group) waitlists.set(matched, waitlist);
+    return matchGroup(group, waitlist);
+  });
+  await inWaves(tasks, { share }, async ({ strategy }) => strategy.finish?.());
+  for (const { remembered } of tasks) remembered.noteOvertaken();
   return matches;
 }
 
@@ -117,7 +134,7 @@ function allNew(matched: MatchedSet, indexes: readonly number[]): void {
 function strategyFor(
   matched: MatchedSet,
   remembered: Remembered,
-  waitlist: Waitlist,
+  waitlist: () => Waitlist,
   strangers: Set<number>,
 ): MatchStrategy {
   if (matched.set.entity.match) return byNaturalKey(matched, remembered);

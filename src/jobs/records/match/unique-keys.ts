@@ -4,6 +4,7 @@ import { type Column, inputsOf, isPlainIndex, type UniqueIndex } from '../../../
 import { DatabaseError } from '../../../dialects/database.ts';
 import { unique } from '../../../support/collections.ts';
 import { isTransient } from '../../../support/errors.ts';
+import { isKnockOn, together } from '../../../support/together.ts';
 import type { Row } from '../../../values/types.ts';
 import type { RecordSet } from '../select/record-set.ts';
 import type { MatchedSet } from './matches.ts';
@@ -62,14 +63,15 @@ export async function findHolders(
   const pairs = unique([...wanted.keys()].flatMap(({ inputs }) => inputs));
   const indexes = unique([...wanted.values()].flatMap((rows) => [...rows]));
   for await (const batch of translatedRows(matched, indexes, pairs)) {
-    for (const [key, rows] of wanted) {
+    const search = async ([key, rows]: [UniqueKey, ReadonlySet<number>]) => {
       const by = inputsOf(key.index);
       const positions = by.map((column) => pairs.findIndex(({ target }) => target === column));
       const valuesOf = ([, row]: [number, Row]) => positions.map((at) => row[at] ?? null);
       const items = batch.filter(([index]) => rows.has(index));
-      for (const [[index], row] of await lookUpByIndex(matched, key.index, { by, items, valuesOf, columns }))
-        holders.set(index, [...(holders.get(index) ?? []), { key, row }]);
-    }
+      return { key, found: await lookUpByIndex(matched, key.index, { by, items, valuesOf, columns }) };
+    };
+    for (const { key, found } of await together([...wanted].map(search)))
+      for (const [[index], row] of found) holders.set(index, [...(holders.get(index) ?? []), { key, row }]);
   }
   return holders;
 }
@@ -81,7 +83,7 @@ async function lookUpByIndex<T>(
 ): Promise<[T, Row][]> {
   const { database } = state.target;
   const query = { ...lookup, table: set.targetTable, columns: set.targetColumns(lookup.columns) };
-  const read = async (more: { index: UniqueIndex } | { nullsMatch: boolean }) => {
+  const read = async (more: { index: UniqueIndex; mayFail: true } | { nullsMatch: boolean }) => {
     const parts: [T, Row][][] = [];
     for await (const found of lookUp(database, { ...query, ...more })) parts.push(found);
     return parts.flat();
@@ -89,13 +91,11 @@ async function lookUpByIndex<T>(
   if (isPlainIndex(index)) return read({ nullsMatch: index.nullsEqual });
   if (lookup.items.length === 0) return [];
   // The index may call a function that this role cannot.
-  return database
-    .withSavepoint(() => read({ index }))
-    .catch((error: unknown) => {
-      if (!(error instanceof DatabaseError) || isTransient(error)) throw error;
-      state.warnings.add(
-        `Rows of ${set.entity.name} are not matched by the index ${index.name}, which cannot be evaluated: ${error.message}.`,
-      );
-      return [];
-    });
+  return read({ index, mayFail: true }).catch((error: unknown) => {
+    if (!(error instanceof DatabaseError) || isTransient(error) || isKnockOn(error)) throw error;
+    state.warnings.add(
+      `Rows of ${set.entity.name} are not matched by the index ${index.name}, which cannot be evaluated: ${error.message}.`,
+    );
+    return [];
+  });
 }

@@ -1,5 +1,6 @@
 import { mayPointAtObjects, type Pointers } from '../../../core/load/large-objects.ts';
 import type { ColumnPair } from '../../../core/mapping/column-pair.ts';
+import { together } from '../../../support/together.ts';
 import { copyString } from '../../../values/row-block.ts';
 import type { PlanState } from './plan-state.ts';
 import type { RecordSet } from './record-set.ts';
@@ -28,7 +29,5 @@ export async function pointersOf(
 }
 
 export async function pointersOfAll(state: PlanState, sets: readonly RecordSet[]): Promise<Pointers[]> {
-  const pointers: Pointers[] = [];
-  for (const set of sets) pointers.push(...(await pointersOf(state, set)));
-  return pointers;
+  return (await together(sets.map((set) => pointersOf(state, set)))).flat();
 }

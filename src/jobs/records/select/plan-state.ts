@@ -14,6 +14,7 @@ import type { Catalog, Column, Table } from '../../../dialects/catalog.ts';
 import type { Database } from '../../../dialects/database.ts';
 import { RefusedError } from '../../../support/errors.ts';
 import type { Row } from '../../../values/types.ts';
+import { KeptRows } from './kept-rows.ts';
 import { RecordSet } from './record-set.ts';
 import { mapEntity } from './table-mapping.ts';
 
@@ -46,6 +47,7 @@ export class PlanState {
   readonly copyFiles: boolean;
   /** Follows references in the source. */
   readonly keys: KeyMatcher;
+  readonly kept: KeptRows;
   readonly files: FileMentions;
   readonly warnings: Set<string>;
   /** Empty until the rows are selected. */
@@ -66,6 +68,7 @@ export class PlanState {
     this.copyFiles = options.copyFiles;
     const { rows } = options.source;
     this.keys = new KeyMatcher(rows.byRealKeys, (columns, tuples) => rows.real(columns, tuples));
+    this.kept = new KeptRows(rows);
     this.#options = options;
     this.#tables = pairTables(options.source.catalog, options.target.catalog);
   }
@@ -112,6 +115,8 @@ export class PlanState {
       for (const index of indexes) yield [[index, set.sourceValues(index, columns)]];
       return;
     }
+    const kept = indexes.length > 0 ? await this.kept.get(set, indexes, columns) : undefined;
+    if (kept) return yield kept;
     const { table, key } = set.entity;
     const valuesOf = (index: number) => set.sourceValues(index, key);
     yield* lookUp(this.source.rows, { table, columns, by: key, items: indexes, valuesOf });

@@ -6,11 +6,18 @@ import type { Column, Table } from '../../../dialects/catalog.ts';
 import { unique } from '../../../support/collections.ts';
 import { assertDefined } from '../../../support/errors.ts';
 import { TextIndex } from '../../../support/text-index.ts';
-import { copyString } from '../../../values/row-block.ts';
+import { BATCH_BYTES, copyString } from '../../../values/row-block.ts';
 import type { Cell, Row } from '../../../values/types.ts';
 import { Arrivals } from './arrivals.ts';
 import { ParentLinks } from './parent-links.ts';
 import type { TableMapping } from './table-mapping.ts';
+
+const ROWS_AT_ONCE = 50_000;
+/** A guess at the size of a cell that the walk does not measure. */
+const CELL_BYTES = 24;
+
+/** For `inWaves`: small sets are worked on together, and a large one alone. */
+export const BY_SIZE = { share: ({ set }: { set: RecordSet }) => set.share };
 
 /**
  * The source's rows of one entity that a plan holds. A row is known by its index. Only the columns that identify it are kept,
@@ -31,6 +38,8 @@ export class RecordSet {
   readonly links: Map<Reference, ParentLinks>;
   /** Rows too large to copy, with their sizes. */
   readonly oversized = new Map<number, number>();
+  /** The total size of its rows' long values. */
+  bytes = 0;
   /** The first this many rows are roots or their descendants. The rest are dependencies. */
   selected = 0;
   readonly arrivals = new Arrivals();
@@ -67,6 +76,12 @@ export class RecordSet {
 
   get size(): number {
     return this.#keys.size;
+  }
+
+  /** Its part of the rows that may be in memory at once. */
+  get share(): number {
+    const bytes = this.bytes + this.size * this.entity.columns.length * CELL_BYTES;
+    return Math.max(this.size / ROWS_AT_ONCE, bytes / BATCH_BYTES);
   }
 
   get keyless(): boolean {

@@ -14,6 +14,7 @@ import type { Database } from '../../../dialects/database.ts';
 import { unique } from '../../../support/collections.ts';
 import { ConfigError, RefusedError, RequestError } from '../../../support/errors.ts';
 import { counted, findByName } from '../../../support/names.ts';
+import { together } from '../../../support/together.ts';
 import type { RootChoice, SourceContext } from '../../context.ts';
 import type { RecordsFields } from '../../request.ts';
 import type { Explanation, MaskedField } from '../../result.ts';
@@ -21,6 +22,7 @@ import { mostOfTableWarnings, unlinkedRootWarnings } from './breadth.ts';
 import { columnsToClear } from './clear.ts';
 import { cutColumns } from './cuts.ts';
 import { leavingRows } from './leaving.ts';
+import { missingIndexWarnings } from './missing-indexes.ts';
 import { PlanState } from './plan-state.ts';
 import type { RecordSet } from './record-set.ts';
 import { asFilterError, type RootFields, rootQuery } from './roots.ts';
@@ -87,7 +89,10 @@ export async function selectRecords(
       state.warnings.add(warning);
   for (const root of sameDatabase ? rootEntities : []) refuseSameTable(state, state.setOf(root));
 
-  const roots = await selectRows(state, starts, input);
+  const walk = new Walk(state, request.maxRows);
+  const roots = await takeRoots(state, walk, starts, input);
+  if (request.job === 'transfer') await walk.takeDescendants(request.depth);
+  await walk.takeDependencies();
   const used = entities.filter((entity) => rootEntities.includes(entity) || state.hasRows(entity));
   const unordered = used.map((entity) => state.setOf(entity));
   const sets = loadOrder(
@@ -100,9 +105,13 @@ export async function selectRecords(
   if (problems.length > 0) throw new RefusedError(problems);
 
   const leaving = sets.map((set) => leavingRows(state, source, set));
-  const { masked, warnings } = await reviewMasks(masks, source, leaving);
+  const [notices, { masked, warnings }] = await together([
+    walkWarnings(state, walk, starts, input),
+    reviewMasks(masks, source, leaving),
+  ]);
   if (request.scan) warnings.push(...(await scanRows(masks, source, leaving)));
-  for (const warning of warnings) state.warnings.add(warning);
+  for (const warning of [...notices, ...warnings]) state.warnings.add(warning);
+  state.kept.choose(sets);
   const why = request.why === undefined ? undefined : await explainRow(state, request.why, context.remote);
   return { state, sets, roots, why, masked };
 }
@@ -134,23 +143,18 @@ function rootEntity(
   throw new RequestError('Name the entity to start from with --entity, or as model.root in rowferry.yml.', 'entity');
 }
 
-async function selectRows(state: PlanState, starts: readonly Start[], input: SelectInput): Promise<RootChoice[]> {
+async function walkWarnings(state: PlanState, walk: Walk, starts: readonly Start[], input: SelectInput) {
   const { request, source } = input;
-  const walk = new Walk(state, request.maxRows);
-  const choices = await takeRoots(state, walk, starts, input);
-  if (request.job === 'transfer') await walk.takeDescendants(request.depth);
-  await walk.takeDependencies();
-
   const isNarrowed = starts.every(({ fields: { filter, limit = request.limit, ids, idsFrom, sample } }) =>
     [filter?.length, limit, ids, idsFrom, sample].some(Boolean),
   );
   const roots = starts.map(({ root }) => root);
-  for (const warning of [
-    ...(isNarrowed ? await mostOfTableWarnings(state, source) : []),
-    ...(request.job === 'transfer' ? unlinkedRootWarnings(state, roots) : []),
-  ])
-    state.warnings.add(warning);
-  return choices;
+  const warnings = await together([
+    isNarrowed ? mostOfTableWarnings(state, source) : [],
+    request.job === 'transfer' ? unlinkedRootWarnings(state, roots) : [],
+    missingIndexWarnings(source, walk.searched),
+  ]);
+  return warnings.flat();
 }
 
 /** The roots take their turns at the request's limit, in the order in which they are listed. */

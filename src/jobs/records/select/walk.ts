@@ -5,6 +5,9 @@
 // leads to a taken row, or is known to dangle. And a row that comes only as a parent never brings its other children,
 // which would soon be the whole database. The model can steer this: see core/model/steering.ts.
 //
+// All queries of a level are sent at once, and their rows are taken in a fixed order. So round trips follow the schema's
+// depth, and not its number of tables.
+//
 // One SQL query with joins would be the obvious way. But it cannot follow cycles or ids inside JSON, and each dialect
 // would need its own. With sets of keys, a cycle needs no special case: a row that is already known adds nothing.
 
@@ -20,6 +23,8 @@ import type { Column, Table } from '../../../dialects/catalog.ts';
 import { MAX_ROW_BYTES, type RowQuery } from '../../../dialects/database.ts';
 import { unique } from '../../../support/collections.ts';
 import { dependencyOrder } from '../../../support/dependency-order.ts';
+import { inOrder, waves } from '../../../support/together.ts';
+import type { RowBlock } from '../../../values/row-block.ts';
 import type { Row } from '../../../values/types.ts';
 import type { Cause } from './arrivals.ts';
 import { overBudget } from './budget.ts';
@@ -35,13 +40,25 @@ interface RowCollector {
   add(row: Row): number;
 }
 
+/** A query. For each batch of its rows it gives a function that adds them, so that they are added only in its turn. */
+type Step = AsyncIterable<() => void>;
+
+/** The values of a reference whose parents are not known yet. */
+interface OpenLinks {
+  reference: Reference;
+  links: ParentLinks;
+  keys: string[];
+}
+
 // Past this many levels of a self reference, a recursive query is quicker than a round trip for each.
 const SHALLOW_LEVELS = 3;
 
 export class Walk {
   readonly #state: PlanState;
   readonly #parentsFirst: Entity[];
-  readonly #levels = new Map<Reference, number>();
+  /** Each entity comes after its parents, unless they form a cycle. */
+  readonly #levels: Entity[][];
+  readonly #chainLengths = new Map<Reference, number>();
   /** For each reference, how many of its parent's rows have brought their children. */
   readonly #followed = new Map<Reference, number>();
   readonly #reached = new Set<Table>();
@@ -52,7 +69,16 @@ export class Walk {
     this.#state = state;
     this.#maxRows = maxRows;
     const parentsOf = (entity: Entity) => entity.references.map((reference) => reference.parent);
-    this.#parentsFirst = dependencyOrder(state.entities, parentsOf).flat();
+    const groups = dependencyOrder(state.entities, parentsOf);
+    const groupOf = new Map(groups.flatMap((group) => group.map((entity) => [entity, group])));
+    const after = (group: Entity[]) => group.flatMap(parentsOf).flatMap((parent) => [groupOf.get(parent) ?? []]);
+    this.#parentsFirst = groups.flat();
+    this.#levels = waves(groups, { after }).map((wave) => wave.flat());
+  }
+
+  /** The references by which it has looked for children. */
+  get searched(): Reference[] {
+    return [...this.#followed.keys()].filter(({ child }) => !child.table.unavailable);
   }
 
   /** Every shard selects the same roots, and keeps its share of them. `count` is that of all shards together. */
@@ -73,21 +99,21 @@ export class Walk {
 
   async takeDescendants(depth = Number.POSITIVE_INFINITY): Promise<void> {
     const state = this.#state;
-    for (let [level, growing] = [0, true]; growing && level < depth; level++) {
-      // With a depth, each round is one step. Without one, new rows go on in the same round, which takes fewer queries.
-      const sizes = Number.isFinite(depth) ? new Map(state.filledSets.map((set) => [set, set.size])) : undefined;
-      growing = await this.#followDown((reference) => state.steering.descends(reference), sizes);
-    }
+    const descends = (reference: Reference) => state.steering.descends(reference);
+    if (!Number.isFinite(depth)) await this.#followDown(descends);
+    else for (let taken = 0; taken < depth && (await this.#stepDown(this.#parentsFirst, descends, false)); ) taken++;
     for (const set of state.filledSets) set.selected = set.size;
   }
 
   /** Takes the model's whole tables, and then all that the rows so far need. */
   async takeDependencies(): Promise<void> {
     const state = this.#state;
-    for (const entity of state.steering.whole) {
-      const { query, add } = this.#collector(entity, { as: 'whole' });
-      for await (const block of state.source.rows.select(query)) for (const row of block.rows()) add(row);
-    }
+    await take(
+      state.steering.whole.map((entity) => {
+        const { query, add } = this.#collector(entity, { as: 'whole' });
+        return step(decoded(state.source.rows.select(query)), add);
+      }),
+    );
     do await this.#takeAncestors();
     while (await this.#followDown((reference) => state.steering.isAlways(reference)));
 
@@ -99,46 +125,85 @@ export class Walk {
       state.warnings.add(warning);
   }
 
-  /** One round down, from the rows that have not gone that way yet, up to `sizes`. False if there were none. */
-  async #followDown(follows: (reference: Reference) => boolean, sizes?: Map<RecordSet, number>): Promise<boolean> {
+  /** Goes down until no table grows. A level waits for all above it, so that each reference is mostly searched once. */
+  async #followDown(follows: (reference: Reference) => boolean): Promise<boolean> {
     let followed = false;
-    for (const entity of this.#parentsFirst) {
-      if (!this.#state.hasRows(entity)) continue;
-      const set = this.#state.setOf(entity);
-      const end = sizes ? (sizes.get(set) ?? 0) : set.size;
-      for (const reference of entity.referrers.filter(follows)) {
-        const from = this.#followed.get(reference) ?? 0;
-        if (from >= end) continue;
-        followed = true;
-        this.#followed.set(reference, end);
-        const { table } = reference.child;
-        this.#reached.add(table);
-        const parents = Array.from({ length: end - from }, (_, offset) => from + offset);
-        if (!table.unavailable) await this.#takeChildren(reference, set, parents, !sizes);
-      }
-    }
+    for (const level of this.#levels) while (await this.#stepDown(level, follows, true)) followed = true;
     return followed;
   }
 
-  async #takeAncestors(): Promise<void> {
-    for (let growing = true; growing; ) {
-      growing = false;
-      for (const entity of this.#parentsFirst.toReversed()) {
-        for (const [reference, links] of this.#state.hasRows(entity) ? this.#state.setOf(entity).links : []) {
-          if (!links.hasUnresolved) continue;
-          growing = true;
-          await this.#takeParents(reference, links);
-        }
+  /** One step down, from those rows of the entities that have not gone that way yet. False if there were none. */
+  async #stepDown(entities: readonly Entity[], follows: (reference: Reference) => boolean, mayChain: boolean) {
+    const steps: Step[] = [];
+    let followed = false;
+    for (const set of this.#filledSets(entities)) {
+      for (const reference of set.entity.referrers.filter(follows)) {
+        const from = this.#followed.get(reference) ?? 0;
+        if (from >= set.size) continue;
+        followed = true;
+        this.#followed.set(reference, set.size);
+        const { table } = reference.child;
+        this.#reached.add(table);
+        const parents = Array.from({ length: set.size - from }, (_, offset) => from + offset);
+        if (!table.unavailable) steps.push(this.#children(reference, set, parents, mayChain));
       }
+    }
+    await take(steps);
+    return followed;
+  }
+
+  #filledSets(entities: readonly Entity[]): RecordSet[] {
+    return entities.flatMap((entity) => (this.#state.hasRows(entity) ? this.#state.setOf(entity) : []));
+  }
+
+  async #takeAncestors(): Promise<void> {
+    for (;;) {
+      const open = this.#filledSets(this.#parentsFirst.toReversed())
+        .flatMap((set) => [...set.links])
+        .filter(([, links]) => links.hasUnresolved)
+        .map(([reference, links]) => ({ reference, links, keys: links.resolve(this.#knownParents(reference)) }));
+      if (open.length === 0) return;
+      await this.#takeParents(open.filter(({ keys }) => keys.length > 0));
     }
   }
 
-  async #takeChildren(
-    reference: Reference,
-    parent: RecordSet,
-    indexes: readonly number[],
-    mayChain: boolean,
-  ): Promise<void> {
+  /** Finds a parent among the rows so far. That takes a reference to its key, in the very same spelling. */
+  #knownParents(reference: Reference): (key: string) => number | undefined {
+    const parents = this.#state.setOf(reference.parent);
+    return pointsAtKey(reference) ? (key) => parents.indexOf(key) : () => undefined;
+  }
+
+  /** Many references may name one parent. Only the first asks for it, and the others then find it among the rows. */
+  async #takeParents(open: readonly OpenLinks[]): Promise<void> {
+    const asked = new Map<Entity, Set<string>>();
+    const steps: Step[] = [];
+    const waiting: OpenLinks[] = [];
+    for (const each of open) {
+      const { reference, keys } = each;
+      const isShared = open.some((other) => other !== each && other.reference.parent === reference.parent);
+      if (pointsAtKey(reference) && this.#isDeepChain(reference)) {
+        steps.push(this.#chainOfParents(each));
+        waiting.push(each);
+      } else if (pointsAtKey(reference) && isShared) {
+        const known = asked.get(reference.parent) ?? new Set();
+        const fresh = keys.filter((key) => !known.has(key));
+        steps.push(this.#parents({ ...each, keys: fresh }));
+        waiting.push({ ...each, keys: keys.filter((key) => known.has(key)) });
+        for (const key of fresh) known.add(key);
+        asked.set(reference.parent, known);
+      } else steps.push(this.#parents(each));
+    }
+    await take(steps);
+
+    const left = waiting.map(({ reference, links, keys }) => {
+      const indexOf = this.#knownParents(reference);
+      for (const key of keys) links.set(key, indexOf(key) ?? DANGLING);
+      return { reference, links, keys: keys.filter((key) => links.get(key) === DANGLING) };
+    });
+    await take(left.filter(({ keys }) => keys.length > 0).map((each) => this.#parents(each)));
+  }
+
+  #children(reference: Reference, parent: RecordSet, indexes: readonly number[], mayChain: boolean): Step {
     const state = this.#state;
     const { child, parentColumns, parentPartitions: part } = reference;
     const { filter: conditions, order, limit } = state.steering.ruleOf(reference);
@@ -163,41 +228,28 @@ export class Walk {
             mayChain && conditions.length === 0 && this.#isDeepChain(reference),
           )
         : firstChildren(state, reference, parents, { ...reading, order: withTieBreakers(child, order) }, limit);
-    for await (const rows of found) for (const row of rows) add(row);
+    return step(found, add);
   }
 
-  async #takeParents(reference: Reference, links: ParentLinks): Promise<void> {
-    const { parent, parentColumns: by } = reference;
-    const parents = this.#state.setOf(parent);
-    const pointsAtKey = by.length === parent.key.length && by.every((column, at) => column === parent.key[at]);
-    const { rows } = this.#state.source;
-    const valuesOf = (key: string) => valuesOfKey(key, by.length);
-    let items = links.resolve((key) => (pointsAtKey ? parents.indexOf(key) : undefined));
-    if (pointsAtKey && items.length > 0 && this.#isDeepChain(reference)) {
-      const { query, add } = this.#collector(parent, { as: 'parents', reference });
-      const chain = {
-        columns: by,
-        tuples: items.map(valuesOf),
-        follow: reference.fields.map(({ column }) => column),
-      };
-      for await (const block of rowsWithKeys(rows, query, chain)) for (const row of block.rows()) add(row);
-      for (const key of items) links.set(key, parents.indexOf(key) ?? DANGLING);
-      items = items.filter((key) => links.get(key) === DANGLING);
-    }
-    if (items.length === 0) return;
+  #parents({ reference, links, keys }: OpenLinks): Step {
+    const { query, add } = this.#collector(reference.parent, { as: 'parents', reference }, reference.parentColumns);
+    return step(this.#state.keys.parents(linkOf(reference), keys, query), ([key, row]) => links.set(key, add(row)));
+  }
 
-    const { query, add } = this.#collector(parent, { as: 'parents', reference }, by);
-    for await (const found of this.#state.keys.parents(linkOf(reference), items, query)) {
-      for (const [key, row] of found) links.set(key, add(row));
-    }
+  #chainOfParents({ reference, keys }: OpenLinks): Step {
+    const { parent, parentColumns: columns, fields } = reference;
+    const { query, add } = this.#collector(parent, { as: 'parents', reference });
+    const tuples = keys.map((key) => valuesOfKey(key, columns.length));
+    const chain = { columns, tuples, follow: fields.map(({ column }) => column) };
+    return step(decoded(rowsWithKeys(this.#state.source.rows, query, chain)), add);
   }
 
   /** Counts one more level of a self reference, and says whether the server should follow the rest in one query. */
   #isDeepChain(reference: Reference): boolean {
     const { child, parent, loose, when, none, parentPartitions } = reference;
     if (child !== parent || loose || when || none || parentPartitions || child.key.length === 0) return false;
-    const level = (this.#levels.get(reference) ?? 0) + 1;
-    this.#levels.set(reference, level);
+    const level = (this.#chainLengths.get(reference) ?? 0) + 1;
+    this.#chainLengths.set(reference, level);
     return level > SHALLOW_LEVELS;
   }
 
@@ -224,6 +276,7 @@ export class Walk {
       set.arrivals.note(cause);
       if (++this.#rows > this.#maxRows) throw overBudget(state, this.#maxRows);
       const bytes = Number(row[columns.length]);
+      set.bytes += bytes;
       if (bytes > MAX_ROW_BYTES) set.oversized.set(index, bytes);
       for (const { links, read } of followers) links.noteRow(read(row));
       for (const collect of fileCollectors) collect(row, index);
@@ -231,4 +284,23 @@ export class Walk {
     };
     return { query: { table: entity.table, columns, measure }, add };
   }
+}
+
+function pointsAtKey({ parent: { key }, parentColumns }: Reference): boolean {
+  return parentColumns.length === key.length && parentColumns.every((column, at) => column === key[at]);
+}
+
+async function* decoded(blocks: AsyncIterable<RowBlock>): AsyncGenerator<Row[]> {
+  for await (const block of blocks) yield block.rows();
+}
+
+async function* step<T>(batches: AsyncIterable<T[]>, add: (item: T) => unknown): Step {
+  for await (const batch of batches)
+    yield () => {
+      for (const item of batch) add(item);
+    };
+}
+
+async function take(steps: readonly Step[]): Promise<void> {
+  for await (const addBatch of inOrder(steps)) addBatch();
 }

@@ -8,8 +8,9 @@ import { columnsOf, type Reference } from '../../../core/model/entities.ts';
 import { KeyMatcher, linkOf } from '../../../core/model/key-matcher.ts';
 import { keyOf, referenceReader } from '../../../core/model/reference-values.ts';
 import type { Column } from '../../../dialects/catalog.ts';
-import { chunks, sameMembers, unique } from '../../../support/collections.ts';
+import { chunks, sameMembers, sum, unique } from '../../../support/collections.ts';
 import { assertDefined } from '../../../support/errors.ts';
+import { inWaves, together, waves } from '../../../support/together.ts';
 import { canonical } from '../../../values/compare.ts';
 import { copyString } from '../../../values/row-block.ts';
 import type { Row } from '../../../values/types.ts';
@@ -30,18 +31,24 @@ export interface WrittenRows {
 type Findings = NonNullable<Verification['references']>;
 
 export async function verifyReferences(parts: readonly WrittenRows[]): Promise<Findings> {
+  const all = await inWaves(parts, { share: ({ planned }) => planned.set.share }, verifyPart);
+  return {
+    checked: sum(all, ({ checked }) => checked),
+    wrong: sum(all, ({ wrong }) => wrong),
+    samples: all.flatMap(({ samples }) => samples).slice(0, SAMPLES),
+  };
+}
+
+async function verifyPart({ planned: { set, matched }, indexes, pairs }: WrittenRows): Promise<Findings> {
   const findings: Findings = { checked: 0, wrong: 0, samples: [] };
-  for (const { planned, indexes, pairs } of parts) {
-    const { set, matched } = planned;
-    const references = set.references.filter(
-      (reference) =>
-        assertDefined(set.links.get(reference)).size > 0 &&
-        pairs.some(({ source }) => reference.fields.some(({ column }) => column === source)) &&
-        isFollowable(matched, reference),
-    );
-    for (const some of references.length > 0 ? chunks(indexes, ROWS_AT_ONCE) : [])
-      await checkRows(matched, some, references, findings);
-  }
+  const references = set.references.filter(
+    (reference) =>
+      assertDefined(set.links.get(reference)).size > 0 &&
+      pairs.some(({ source }) => reference.fields.some(({ column }) => column === source)) &&
+      isFollowable(matched, reference),
+  );
+  for (const some of references.length > 0 ? chunks(indexes, ROWS_AT_ONCE) : [])
+    await checkRows(matched, some, references, findings);
   return findings;
 }
 
@@ -61,7 +68,7 @@ async function checkRows(
   const inSource = await valuesByRow(state.readRows(set, indexes, layout), references, layout);
   const inTarget = set.keyless ? undefined : await targetValuesByRow(matched, indexes, references);
 
-  for (const [at, reference] of references.entries()) {
+  const follow = async (reference: Reference, at: number) => {
     const distinct = (rows: Map<number, string[][]>) =>
       unique([...rows.values()].flatMap((row) => assertDefined(row[at])));
     const parents = matched.all.of(reference.parent);
@@ -72,14 +79,23 @@ async function checkRows(
       reference,
       inTarget ? distinct(inTarget) : unique([...expected.values()].map(({ reference: key }) => key)),
     );
-    for (const [index, values] of inSource) {
-      const wanted = assertDefined(values[at]).flatMap((key) => expected.get(key) ?? []);
-      const held = inTarget ? inTarget.get(index)?.[at] : wanted.map(({ reference: key }) => key);
-      // A row that is missing has been reported as that.
-      for (const parent of held ? wanted : []) {
-        findings.checked++;
-        if (held?.some((key) => actual.get(key)?.some((row) => isParent(parents, parent, row)))) continue;
-        if (findings.wrong++ < SAMPLES) findings.samples.push({ reference: reference.label, row: set.describe(index) });
+    return { reference, at, parents, expected, actual };
+  };
+  const share = () => indexes.length / ROWS_AT_ONCE;
+  for (const wave of waves([...references.entries()], { share })) {
+    for (const { reference, at, parents, expected, actual } of await together(
+      wave.map(([at, each]) => follow(each, at)),
+    )) {
+      for (const [index, values] of inSource) {
+        const wanted = assertDefined(values[at]).flatMap((key) => expected.get(key) ?? []);
+        const held = inTarget ? inTarget.get(index)?.[at] : wanted.map(({ reference: key }) => key);
+        // A row that is missing has been reported as that.
+        for (const parent of held ? wanted : []) {
+          findings.checked++;
+          if (held?.some((key) => actual.get(key)?.some((row) => isParent(parents, parent, row)))) continue;
+          if (findings.wrong++ < SAMPLES)
+            findings.samples.push({ reference: reference.label, row: set.describe(index) });
+        }
       }
     }
   }

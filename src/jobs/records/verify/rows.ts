@@ -31,7 +31,7 @@ export async function verifyRecords({ state, sets }: RecordsPlan, { outcomes }: 
   if (largeObjects.pairs.size > 0) await database.reading(() => largeObjects.lookAgain(database));
   const rows = await verifyEach(
     database,
-    parts.map((part) => ({ input: sidesOf(part), allowExtra: true })),
+    parts.map((part) => ({ input: sidesOf(part), allowExtra: true, share: part.planned.set.share })),
   );
   const compared = rows.tables.map((table, at) => ({
     ...table,

@@ -60,7 +60,7 @@ export class Insertion {
     const { layout, translate, unchanged } = rowTranslator(matched, this.#pairs);
     const { table, key } = set.entity;
     const keyAt = key.map((column) => layout.indexOf(column));
-    if (unchanged && !streamed && !set.keyless && !keyAt.includes(-1)) {
+    if (unchanged && !streamed && !set.keyless && !keyAt.includes(-1) && !state.kept.mayHold(set)) {
       const indexOf = (row: Row) => assertDefined(set.indexOf(keyOf(keyAt.map((at) => row[at] ?? null))));
       async function* rows() {
         for (const some of chunks(indexes, KEYS_PER_QUERY)) {

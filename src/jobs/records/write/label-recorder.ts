@@ -5,7 +5,7 @@ import { Ledger, subjectOf } from '../../../core/ledger/ledger.ts';
 import { KEYS_PER_QUERY } from '../../../core/look-up.ts';
 import { type Catalog, type Column, rowKey, type Table } from '../../../dialects/catalog.ts';
 import type { Database } from '../../../dialects/database.ts';
-import { chunks, groupBy, sum } from '../../../support/collections.ts';
+import { groupBy, sum } from '../../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../../support/errors.ts';
 import { canonicalRow } from '../../../values/compare.ts';
 import type { Row } from '../../../values/types.ts';
@@ -60,17 +60,32 @@ export async function forgetStaleClaims(
     });
   if (!ledger?.isWritable) return;
   await target.writing(async () => {
-    for (const set of sets) {
-      const claimOf = rowClaims(set);
-      for (const indexes of chunks(set.create, KEYS_PER_QUERY)) {
-        const stale = await ledger.entriesOn(
-          target,
-          indexes.map((index) => claimOf(index).subject),
-        );
-        await ledger.remove(target, [...stale.values()].flat());
-      }
+    for (const claims of claimsInChunks(sets, rowClaims, ({ create }) => create)) {
+      const stale = await ledger.entriesOn(
+        target,
+        claims.map(({ subject }) => subject),
+      );
+      await ledger.remove(target, [...stale.values()].flat());
     }
   });
+}
+
+/** The claims of some rows of each set. Small sets share a chunk, and so a query. */
+function* claimsInChunks(
+  sets: readonly PlannedSet[],
+  claimsOf: (set: PlannedSet) => (index: number) => Claim,
+  rowsOf: (set: PlannedSet) => readonly number[],
+): Generator<Claim[]> {
+  let chunk: Claim[] = [];
+  for (const set of sets) {
+    const claimOf = claimsOf(set);
+    for (const index of rowsOf(set)) {
+      if (chunk.push(claimOf(index)) < KEYS_PER_QUERY) continue;
+      yield chunk;
+      chunk = [];
+    }
+  }
+  if (chunk.length > 0) yield chunk;
 }
 
 /** Writes one run into the ledger. The run must hold the target's lock. */
@@ -96,12 +111,10 @@ export class LabelRecorder {
     return this.#target.writing(async () => {
       const claim = { kind: 'run', owner: '', subject: subjectOf(randomUUID()), item: JSON.stringify(run) } as const;
       await this.#ledger.add(this.#target, [this.#entry(claim, 'created')]);
-      for (const set of sets) {
-        const claimOf = rowClaims(set);
-        this.#claims.set(set, claimOf);
-        for (const indexes of chunks([...set.skip, ...set.update], KEYS_PER_QUERY))
-          await this.#relyOn(indexes.map(claimOf));
-      }
+      for (const set of sets) this.#claims.set(set, rowClaims(set));
+      const claimsOf = (set: PlannedSet) => assertDefined(this.#claims.get(set));
+      for (const claims of claimsInChunks(sets, claimsOf, ({ skip, update }) => [...skip, ...update]))
+        await this.#relyOn(claims);
     });
   }
 

@@ -1,12 +1,14 @@
 import type { IdMap } from '../../../core/ledger/id-map.ts';
+import type { LoadStep } from '../../../core/load/order.ts';
 import { checkOrphans, orphansAmong } from '../../../core/load/orphans.ts';
 import { insertStages, type Update, updateThenInsert } from '../../../core/load/store.ts';
-import { type TriggerDamage, TriggerGuard } from '../../../core/load/trigger-guard.ts';
+import { TriggerDamage, TriggerGuard } from '../../../core/load/trigger-guard.ts';
 import { filledNear } from '../../../core/load/triggers.ts';
 import { type Column, copiedKey, rowKey, type Table } from '../../../dialects/catalog.ts';
-import { type Database, isFault, type StagingTable } from '../../../dialects/database.ts';
+import { type Database, isFault, SMALL_LOAD_ROWS, type StagingTable } from '../../../dialects/database.ts';
 import { sum } from '../../../support/collections.ts';
 import { assertDefined, RefusedError, transient } from '../../../support/errors.ts';
+import { inWaves, together } from '../../../support/together.ts';
 import { canonicalRow } from '../../../values/compare.ts';
 import { RowBlock } from '../../../values/row-block.ts';
 import type { RecordsPlan } from '../check/check.ts';
@@ -40,16 +42,20 @@ export class RecordsTransaction {
   readonly #context: WriteContext;
   readonly #guard: TriggerGuard;
   readonly #displaced: DisplacedRows;
+  /** A transaction that is rolled back has done none. */
+  readonly #damage = new TriggerDamage();
+  /** Set while steps are written side by side. It holds the bookkeeping that can wait until all their rows are in. */
+  #postponed: (() => Promise<void>)[] | undefined;
 
   private constructor(target: Database, context: WriteContext) {
     this.#target = target;
     this.#context = context;
-    this.#guard = new TriggerGuard(target, context.plan.triggers, context.damage);
+    this.#guard = new TriggerGuard(target, context.plan.triggers, this.#damage);
     this.#displaced = new DisplacedRows(target, this.#guard);
   }
 
   /** Runs `work` in a transaction that writes to these sets, and returns what was committed. */
-  static run(
+  static async run(
     target: Database,
     context: WriteContext,
     sets: readonly PlannedSet[],
@@ -59,8 +65,8 @@ export class RecordsTransaction {
     const tables = sets.map(({ set }) => set.targetTable);
     const options = { unchecked: needsUnchecked, isolated: mustBeAtomic(context.plan) };
     const filled = filledNear(context.plan.triggers, tables);
-    return target.writing(async () => {
-      const transaction = new RecordsTransaction(target, context);
+    const transaction = new RecordsTransaction(target, context);
+    await target.writing(async () => {
       const restore = await target.suspend({
         triggers: tables.filter((table) => silenced.includes(table)),
         indexes: [],
@@ -71,8 +77,9 @@ export class RecordsTransaction {
       await transaction.#guard.putBack(() => transaction.#displaced.restore());
       for (const table of filled) await transaction.#noteExtraRows(table, sets);
       await restore();
-      return transaction.counts;
     }, options);
+    context.damage.add(transaction.#damage);
+    return transaction.counts;
   }
 
   /** Rows that triggers made beyond the plan belong to the label too. Otherwise they would keep undo from deleting ours. */
@@ -92,7 +99,7 @@ export class RecordsTransaction {
       planned?.create.map((index) => canonicalRow(key, planned.matched.targetValues(index, sourceKey))),
     );
     const extra = (await this.#guard.newKeys(table)).filter((values) => !ours.has(canonicalRow(key, values)));
-    this.#context.damage.noteExtra(table, extra.length);
+    this.#damage.noteExtra(table, extra.length);
     if (table.canDelete) await this.#context.recorder?.createdByTriggers(this.#target, table, extra);
   }
 
@@ -116,16 +123,53 @@ export class RecordsTransaction {
     if (stage) await this.#guard.watchCopies(stage);
   }
 
+  /** Writes all rows of one step. */
+  async writeStep({ items, cyclic }: LoadStep<PlannedSet>): Promise<void> {
+    const planned = assertDefined(items[0]);
+    if (cyclic || this.#guard.mayBeWritten(planned.set.targetTable)) return this.writeWhole(items, cyclic);
+    await this.update(planned, planned.update);
+    const insertion = new Insertion(planned);
+    for await (const batch of insertion.batches(this.#context.batchSize, false))
+      await this.insertBatch(insertion, batch);
+  }
+
+  /**
+   * Writes small steps, those of one level side by side. No trigger of theirs may write to the run's tables. A failure
+   * may not say which step or row it belongs to.
+   */
+  async writeSideBySide(steps: readonly LoadStep<PlannedSet>[]): Promise<void> {
+    const sets = steps.flatMap(({ items }) => items.map(({ set }) => set));
+    const stepOf = new Map(steps.flatMap((step) => step.items.map(({ set }) => [set.targetTable, step])));
+    const after = ({ items }: LoadStep<PlannedSet>) =>
+      items
+        .flatMap(({ set }) => [
+          ...set.targetTable.foreignKeys.map(({ parent }) => parent),
+          ...set.parentsAmong(sets).map(({ targetTable }) => targetTable),
+        ])
+        .flatMap((parent) => stepOf.get(parent) ?? []);
+    // Updating a cycle takes a savepoint, which nothing may run beside.
+    const share = ({ items, cyclic }: LoadStep<PlannedSet>) =>
+      Number(cyclic && items.some(({ update }) => update.length));
+    const postponed: (() => Promise<void>)[] = [];
+    this.#postponed = postponed;
+    await inWaves(steps, { after, share }, (step) => this.writeStep(step));
+    await together(postponed.map((task) => task()));
+    this.#postponed = undefined;
+  }
+
+  #sized<L extends object>(load: L, rows: number): L & { isSmall: boolean } {
+    return { ...load, isSmall: this.#postponed !== undefined && rows <= SMALL_LOAD_ROWS };
+  }
+
   /** For rows that are in memory, in a table that does not point at itself. */
   async insertBatch(insertion: Insertion, batch: Batch): Promise<void> {
-    const load = insertion.load([batch]);
+    const loadOf = () => this.#sized(insertion.load([batch]), insertion.indexes.length);
+    const load = loadOf();
+    const isWatched = this.#guard.guards(load.table) || this.#context.plan.triggers.needsUnchecked;
     const stored = await this.#target
       .insert(load)
       .catch((error: unknown) => Promise.reject(explainRefusal(load, error)));
-    const isWatched = this.#guard.guards(load.table) || this.#context.plan.triggers.needsUnchecked;
-    const stage = isWatched
-      ? await this.#target.stage(insertion.load([batch]), this.#keyOf(insertion.planned))
-      : undefined;
+    const stage = isWatched ? await this.#target.stage(loadOf(), this.#keyOf(insertion.planned)) : undefined;
     await this.#created(load, stored, stage);
   }
 
@@ -135,19 +179,22 @@ export class RecordsTransaction {
 
   /** Writes all rows of one step at once. With `cyclic`, the tables' foreign keys form a cycle. */
   async writeWhole(sets: readonly PlannedSet[], cyclic: boolean): Promise<void> {
-    const updates = [];
-    for (const planned of sets) updates.push(...(await this.#stageUpdates(planned, planned.update)));
-    const parts: { load: RecordLoad; stage: StagingTable }[] = [];
-    for (const planned of sets.filter(({ create }) => create.length > 0)) {
+    const options = { share: () => (this.#postponed ? 0 : 1) };
+    const updates = (await inWaves(sets, options, (planned) => this.#stageUpdates(planned, planned.update))).flat();
+    const growing = sets.filter(({ create }) => create.length > 0);
+    const parts = await inWaves(growing, options, async (planned) => {
       const insertion = new Insertion(planned, await this.#rowsToInsert(planned));
-      const load = insertion.load(insertion.batches(this.#context.batchSize, true));
+      const load = this.#sized(
+        insertion.load(insertion.batches(this.#context.batchSize, true)),
+        insertion.indexes.length,
+      );
       const stage = await this.#target
         .stage(load, this.#keyOf(planned))
         .catch((error: unknown) => Promise.reject(explainRefusal(load, error)));
       if ((await this.#guard.newRows(stage)).count < stage.count) throw overtakenError(planned);
       await this.#displaced.note(stage);
-      parts.push({ load, stage });
-    }
+      return { load, stage };
+    });
     const cycle = cyclic ? sets.map(({ set }) => ({ table: set.targetTable })) : [];
     await this.#store(updates, cycle, async () => {
       const stored =
@@ -185,7 +232,7 @@ export class RecordsTransaction {
       ];
       updates.push({
         planned,
-        stage: await this.#target.stage({ table: set.targetTable, columns, rows }, key),
+        stage: await this.#target.stage(this.#sized({ table: set.targetTable, columns, rows }, batch.length), key),
         reset: [],
       });
     }
@@ -204,38 +251,45 @@ export class RecordsTransaction {
     }
   }
 
-  async #created(
-    { planned, table, sequences, sent }: RecordLoad,
-    stored: number,
-    stage: StagingTable | undefined,
-  ): Promise<void> {
-    const { plan, recorder, idMap, damage } = this.#context;
-    const { matched } = planned;
+  async #created(load: RecordLoad, stored: number, stage: StagingTable | undefined): Promise<void> {
+    const { planned, table, sent } = load;
     if (stage) await this.#watch(stage);
     // The guard counts the rows that are missing in the end.
     if (!stage || stage.key.length === 0 || !this.#guard.guards(table))
-      damage.noteLost(table, sum(sent, (batch) => batch.count) - stored);
-    for (const warning of await sequences.advance(this.#target)) plan.state.warnings.add(warning);
+      this.#damage.noteLost(table, sum(sent, (batch) => batch.count) - stored);
     this.#count(planned).created += stored;
+    await this.#nowOrLater(() => this.#keepBooks(load));
+  }
 
+  async #nowOrLater(task: () => Promise<void>): Promise<void> {
+    if (this.#postponed) this.#postponed.push(task);
+    else await task();
+  }
+
+  async #keepBooks({ planned, sequences, sent }: RecordLoad): Promise<void> {
+    const { plan, recorder, idMap } = this.#context;
+    const { matched } = planned;
     const { remembersAs } = plan;
     const remembers = remembersAs && matched.renumbered.size > 0;
     const indexes = recorder || remembers ? sent.flatMap((batch) => batch.indexes()) : [];
-    await recorder?.created(this.#target, planned, indexes);
     const renumbered = remembers ? indexes.filter((index) => matched.renumbered.has(index)) : [];
-    await idMap?.add(
-      this.#target,
-      renumbered.map((index) => idLineOf(matched, index, assertDefined(remembersAs))),
-    );
+    const lines = renumbered.map((index) => idLineOf(matched, index, assertDefined(remembersAs)));
+    const [warnings] = await together([
+      sequences.advance(this.#target),
+      recorder?.created(this.#target, planned, indexes),
+      idMap?.add(this.#target, lines),
+    ]);
+    for (const warning of warnings) plan.state.warnings.add(warning);
   }
 
   async #watch(stage: StagingTable): Promise<void> {
     const { triggers, state } = this.#context.plan;
     this.#guard.watch(stage);
-    for (const scope of triggers.needsUnchecked ? orphansAmong(stage) : []) {
-      const warning = await checkOrphans(this.#target, scope, true);
-      if (warning) state.warnings.add(warning);
-    }
+    if (!triggers.needsUnchecked) return;
+    await this.#nowOrLater(async () => {
+      for (const warning of await together(orphansAmong(stage).map((scope) => checkOrphans(this.#target, scope, true))))
+        if (warning) state.warnings.add(warning);
+    });
   }
 
   /** The target's key, if the run writes all of it. */

@@ -1,6 +1,9 @@
 // The last stage of a records job. Each batch is a transaction, and a failure stops its entity and those that depend on
 // it, and no other. Where triggers write to the run's own tables, the whole run is one transaction, since its rows are
 // right only after the last has been written.
+//
+// Small entities share a transaction and its round trips. If that fails, it is rolled back and they are written one by
+// one, which finds the entity and the row at fault, and keeps all that does not depend on it.
 
 import { IdMap } from '../../../core/ledger/id-map.ts';
 import type { LoadStep } from '../../../core/load/order.ts';
@@ -20,6 +23,7 @@ import type { PlannedSet } from '../check/planned-set.ts';
 import { countedColumn } from '../match/key-columns.ts';
 import { type Batch, batchOf, Insertion } from './insertion.ts';
 import type { LabelRecorder } from './label-recorder.ts';
+import { type Run, rowsToWrite, shareableRuns } from './runs.ts';
 import { type Counts, mustBeAtomic, overtakenError, RecordsTransaction, type WriteContext } from './transaction.ts';
 
 export const DEFAULT_BATCH_SIZE = 5000;
@@ -97,41 +101,57 @@ class RecordWriter implements Written {
     const { plan } = this.#shared;
     if (this.#total === 0) return;
     this.#progress(0);
-    if (mustBeAtomic(plan)) return this.#writeAtomically();
+    if (mustBeAtomic(plan)) return this.#writeAtomically(shareableRuns(plan, this.#shared.batchSize));
     try {
-      for (const step of plan.steps)
-        await this.#writeStep(step).catch((error: unknown) => this.#fail(step.items, error));
+      for (const { steps, isShared } of shareableRuns(plan, this.#shared.batchSize)) {
+        if (isShared && (await this.#writeShared(steps))) continue;
+        for (const step of steps) await this.#writeStep(step).catch((error: unknown) => this.#fail(step.items, error));
+      }
     } finally {
       await this.#pool.close();
     }
   }
 
-  async #writeAtomically(): Promise<void> {
-    const {
-      plan: { steps, sets, triggers },
-      batchSize,
-    } = this.#shared;
-    const isWritten = ({ set }: PlannedSet) => triggers.writers.has(set.targetTable);
+  /** False if nothing was written, and the steps must go one by one. */
+  async #writeShared(all: readonly LoadStep<PlannedSet>[]): Promise<boolean> {
+    await this.#pool.idle();
+    const steps = all.filter(({ items }) => this.#mayWrite(items));
+    const sets = steps.flatMap(({ items }) => items);
+    if (steps.length === 0) return true;
+    try {
+      await this.#commit(this.#target, sets, (transaction) => transaction.writeSideBySide(steps));
+    } catch (error) {
+      if (this.#isFatal(error)) this.#fail(sets, error);
+      return false;
+    }
+    this.#progress(sum(sets, rowsToWrite));
+    return true;
+  }
+
+  async #writeAtomically(runs: readonly Run[]): Promise<void> {
+    const { sets, triggers } = this.#shared.plan;
     const busy = sets.filter((planned) => rowsToWrite(planned) > 0);
     let current: readonly PlannedSet[] = busy;
+    let isShared = false;
     try {
       await this.#commit(this.#target, sets, async (transaction) => {
-        for (const planned of sets.filter(isWritten)) await transaction.watchCopies(planned);
-        for (const { items, cyclic } of steps) {
-          current = items;
-          const planned = assertDefined(items[0]);
-          if (cyclic || isWritten(planned)) await transaction.writeWhole(items, cyclic);
-          else {
-            await transaction.update(planned, planned.update);
-            const insertion = new Insertion(planned);
-            for await (const batch of insertion.batches(batchSize, false))
-              await transaction.insertBatch(insertion, batch);
-          }
-          this.#progress(sum(items, rowsToWrite));
+        for (const planned of sets)
+          if (triggers.writers.has(planned.set.targetTable)) await transaction.watchCopies(planned);
+        for (const { steps, ...run } of runs) {
+          current = steps.flatMap(({ items }) => items);
+          isShared = run.isShared;
+          await (isShared ? transaction.writeSideBySide(steps) : transaction.writeStep(assertDefined(steps[0])));
+          this.#progress(sum(current, rowsToWrite));
         }
-        current = busy;
+        [current, isShared] = [busy, false];
       });
     } catch (error) {
+      if (isShared && !this.#isFatal(error)) {
+        this.#done = 0;
+        return this.#writeAtomically(
+          runs.flatMap(({ steps }) => steps.map((step) => ({ steps: [step], isShared: false }))),
+        );
+      }
       this.#fail(current, error);
       this.#stop(busy, "It was rolled back with the whole run, because the target's triggers tie its tables together.");
     }
@@ -216,11 +236,15 @@ class RecordWriter implements Written {
   }
 
   #fail(sets: readonly PlannedSet[], error: unknown): void {
-    if (isConnectionFault(error) || this.#context.signal?.aborted) this.fatal ??= error;
+    if (this.#isFatal(error)) this.fatal ??= error;
     this.#context.retryState.failures.push(error);
     const { source, target, masks } = this.#shared.plan.state;
     const tables = sets.map(({ set }) => set.entity.table);
     this.#stop(sets, blameMasks(masks, tables, explainCheck(error, [source.catalog, target.catalog])));
+  }
+
+  #isFatal(error: unknown): boolean {
+    return isConnectionFault(error) || this.#context.signal?.aborted === true;
   }
 
   /** Unlike `#fail`, this reports no new failure to retry: the cause lies with another entity. */
@@ -236,10 +260,6 @@ class RecordWriter implements Written {
     this.#done += rows;
     this.#context.onEvent?.({ type: 'progress', stage: 'records', done: this.#done, total: this.#total });
   }
-}
-
-function rowsToWrite({ create, update }: PlannedSet): number {
-  return create.length + update.length;
 }
 
 /** The rows that the target has gained since the plan. One that it spells in another way is not the same row. */
