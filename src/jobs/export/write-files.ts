@@ -26,7 +26,7 @@ export async function writeFiles(
   { catalog, parts, schema }: ExportPlan,
   paths: readonly string[],
   { store, passphrase }: Destination,
-  { onEvent }: JobOptions,
+  { onEvent, signal }: JobOptions,
 ): Promise<number[]> {
   const files: PendingFile[] = [];
   const sizes: number[] = [];
@@ -51,6 +51,8 @@ export async function writeFiles(
       const report = (rows: number, status?: 'success') =>
         onEvent?.({ type: 'table', table: part.table.name, rows, total: part.count, status });
       report(0);
+      // The rows may be in memory already, and then no query would notice.
+      signal?.throwIfAborted();
       await write(path, (stream) =>
         pack(textOf(catalog, { ...part, rows: () => rowsOf(part) }, report), path, passphrase, stream),
       );

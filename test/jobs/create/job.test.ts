@@ -91,7 +91,7 @@ test.each(['postgres', 'mysql'].filter((name) => has(name)))(
 describe.each(['postgres', 'mysql'].filter((name) => has(name)))('in %s', (dialect) => {
   const STAGES = [
     /CREATE TABLE \S*users/i,
-    /(copy|load data).*orders/is,
+    /(copy|load data|insert into) [^;]*orders/is,
     /(INDEX|KEY) .?by_user/,
     /ADD .*FOREIGN KEY/,
     /trigger .?last/i,
