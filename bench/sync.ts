@@ -17,11 +17,12 @@ import { speedUp, transfer } from './tables.ts';
 
 /**
  * Makes a copy lag by 0.2% of its rows, spread evenly over every table. The target is changed and not the source, so
- * that each contender has the same work.
+ * that each contender has the same work. The prices change by different amounts, because pt-table-sync misses some equal
+ * changes, which cancel out in its checksum.
  */
 const LAG = `
   update customers set name = 'Old name' where id % 500 = 7;
-  update products set price = price + 1 where id % 500 = 7;
+  update products set price = price + id where id % 500 = 7;
   update orders set status = 'old' where id % 500 = 7;
   update order_items set quantity = 9 where id % 1000 = 7;
   delete from order_items where id % 2000 = 300;

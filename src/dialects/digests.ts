@@ -25,7 +25,7 @@ export interface DigestedTable {
   key: readonly Column[];
   /** Best a prime, so that keys with a regular step reach all of them. */
   buckets: number;
-  /** Random, so that no two rows collide in every run. At most 47 bits. */
+  /** Random, so that no two rows collide in every run. */
   seed: number;
 }
 

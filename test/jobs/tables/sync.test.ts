@@ -471,6 +471,34 @@ describe('postgres', () => {
     expect(await w.target.column('select count(*)::int from t group by xmin::text order by 1')).toEqual(['3', '2997']);
   });
 
+  test('any two values of any type have different hashes', async () => {
+    const values = {
+      smallint: ['0', '1', '-1'],
+      bigint: ['0', '1', '-1', '4294967296', '4294967297', '-9223372036854775808'],
+      numeric: ['0', '1', '-1', '1.0', 'NaN'],
+      bpchar: ['', ' ', 'a', 'a '],
+      boolean: ['t', 'f'],
+      json: ['null', '{}', '{ }'],
+      jsonb: ['null', '1', '1.0'],
+      inet: ['10.0.0.1', '10.0.0.1/8'],
+      interval: ['1 day', '24:00:00'],
+      'text[]': ['{}', '{NULL}', '{""}', '[0:0]={""}'],
+      timestamptz: ['infinity', '2000-01-01 00:00:00.000001Z', '2000-01-01 01:11:34.967296Z'],
+      money: ['0', '0.01'],
+    };
+    const tables = Object.entries(values).map(([type, list], at) => {
+      const all = [...list.map((value) => `'${value}'`), 'null'];
+      return { name: `t${at}`, type, pairs: all.flatMap((a) => all.filter((b) => a !== b).map((b) => [a, b])) };
+    });
+    const side = (which) =>
+      tables
+        .map(({ name, pairs }) => `insert into ${name} values ${pairs.map((two, id) => `(${id}, ${two[which]})`)}`)
+        .join(';');
+    const schema = tables.map(({ name, type }) => `create table ${name} (id int primary key, v ${type})`).join(';');
+    const w = await world({ schema, source: side(0), target: side(1) });
+    await expectSync(w, Object.fromEntries(tables.map(({ name, pairs }) => [name, [0, pairs.length, 0]])));
+  });
+
   test('ON UPDATE CASCADE leaves no equal row changed', async () => {
     const w = await world({
       schema: `create table p (id int primary key, code text unique); insert into p values (1, 'x');
