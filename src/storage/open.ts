@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { Environment } from '../config/environment.ts';
 import type { Project } from '../config/project.ts';
 import { s3SettingsOf } from '../config/storage.ts';
@@ -43,14 +44,22 @@ export async function openStore(
 export type StoreOpener = (root: string) => Promise<FileStore>;
 
 /** For the files of one environment. It opens each store once, when it is first needed. */
-export function storeOpener(options: OpenOptions, environment: Pick<Environment, 's3'>): StoreOpener {
+export function storeOpener(
+  { project, signal: given }: OpenOptions,
+  environment: Pick<Environment, 's3'>,
+): StoreOpener {
+  // Every file in transit listens to the signal, and Node warns of more than ten listeners.
+  const signal = AbortSignal.any(given ? [given] : []);
+  setMaxListeners(0, signal);
   const stores = new Map<string, Promise<FileStore>>();
   return (root) => {
     const isFolder = schemeOf(root) === 'file';
     const key = isFolder ? root : schemeOf(root);
     const store =
       stores.get(key) ??
-      (isFolder ? Promise.resolve(new FolderStore(root, options.signal)) : openBucketStore(root, options, environment));
+      (isFolder
+        ? Promise.resolve(new FolderStore(root, signal))
+        : openBucketStore(root, { project, signal }, environment));
     stores.set(key, store);
     return store;
   };

@@ -131,7 +131,7 @@ async function checkDatabase(
     });
   });
 
-  return (await attempt('model', () => sampleBuckets(project, environment, database, entities ?? []))) ?? [];
+  return (await attempt('bucket', () => sampleBuckets(project, environment, database, entities ?? []))) ?? [];
 }
 
 function* privilegeFindings(catalog: Catalog, tables: readonly Table[], isProtected: boolean): Generator<Finding> {

@@ -62,15 +62,15 @@ export function suggestFiles(
   }
 
   const isDjango = fields.some(({ table }) => migrationToolOf(table) === 'Django');
-  const prefixes: string[] = [];
-  for (const field of fields.filter(({ path }) => path.length === 0)) {
-    const options = keyOptions(field, isDjango, wordPressMeta);
-    if (!options) continue;
-    const under = prefixOf(field.values, known) ?? UNKNOWN_PREFIX;
-    add(field.table, { at: fieldText(field), under, ...options });
-    prefixes.push(under === UNKNOWN_PREFIX ? under : parseUri(under).root);
-  }
-  return { entries, buckets: unique([...known.map(({ root }) => root).sort(), ...prefixes]) };
+  const keyed = fields.flatMap((field) => {
+    const options = field.path.length === 0 && keyOptions(field, isDjango, wordPressMeta);
+    return options ? { field, options, under: prefixOf(field.values, known) } : [];
+  });
+  // An application mostly keeps all of its uploads in one place.
+  const usual = keyed.find(({ under }) => under)?.under ?? UNKNOWN_PREFIX;
+  for (const { field, options, under = usual } of keyed) add(field.table, { at: fieldText(field), under, ...options });
+  const buckets = unique(known.map(({ root }) => root)).sort();
+  return { entries, buckets: keyed.length > 0 && usual === UNKNOWN_PREFIX ? [...buckets, usual] : buckets };
 }
 
 /** Undefined if the column holds no bare keys. */
@@ -83,10 +83,12 @@ function keyOptions(
     return column.name === 'key' ? { layout: 'active-storage' } : undefined;
   if (wordPressMeta.includes(table) && column.name === 'meta_value')
     return { layout: 'wordpress', when: { meta_key: ['_wp_attached_file', '_wp_attachment_metadata'] } };
-  if (!isDjango || column.type.kind !== 'text' || !column.type.length || table.localName.startsWith('django_'))
-    return undefined;
+  if (!isDjango || column.type.kind !== 'text' || table.localName.startsWith('django_')) return undefined;
+  // SQLite enforces no length, so there it stands only in the type's name.
+  const length = column.type.length ?? Number(/\((\d+)\)/.exec(column.type.name)?.[1]);
+  if (!length) return undefined;
   // A column of another length may hold the name that a file had on the user's machine, which has no folder.
-  const hasUsualLength = column.type.length === DJANGO_FILE_LENGTH && !/name|title/i.test(column.name);
+  const hasUsualLength = length === DJANGO_FILE_LENGTH && !/name|title/i.test(column.name);
   const filled = values.filter(Boolean);
   const keys = filled.filter((value) => FILE_KEY.test(value) && (hasUsualLength || value.includes('/')));
   return keys.length > 0 && keys.length >= LEAST_SHARE * filled.length ? {} : undefined;

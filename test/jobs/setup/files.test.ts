@@ -3,13 +3,13 @@ import { parse } from 'yaml';
 import { loadProject } from '../../../src/config/project.ts';
 import { resolveEnvironment } from '../../../src/config/resolve.ts';
 import { suggestConfig } from '../../../src/jobs/setup/suggest-config.ts';
-import { pair } from '../../support/dialects.ts';
+import { FAMILIES, pair } from '../../support/dialects.ts';
 
 const ID = 'id int primary key';
 
 /** What init writes about files. The configuration is also run, which shows that it fits. */
-async function suggested(tables, source) {
-  const w = await pair('postgres', 'postgres', { tables, source });
+async function suggested(tables, source, dialect = 'postgres') {
+  const w = await pair(dialect, dialect, { tables, source });
   const project = await loadProject({ cwd: w.folder, variables: {} });
   const options = { sourceUrl: w.source.url, targetUrl: w.target.url, folder: w.folder };
   const { text } = await suggestConfig(project, resolveEnvironment(project, 'prod', 'source'), options);
@@ -22,23 +22,27 @@ async function suggested(tables, source) {
   return { text, files: Object.fromEntries(files), ...environments };
 }
 
-test("Django's file fields are known by their values, and their bucket is asked for", async () => {
-  const { files, prod, text } = await suggested(
-    {
-      django_migrations: `${ID}, app varchar(255), name varchar(255)`,
-      shop_product: `${ID}, image varchar(100), manual varchar(255), original_name varchar(100), site varchar(100)`,
-    },
-    {
-      django_migrations: [[1, 'shop', '0001_initial']],
-      shop_product: [
-        [1, 'a.png', 'manuals/2024/a b.pdf', 'scan.pdf', 'example.com'],
-        [2, '', null, 'b.png', 'x.org'],
-      ],
-    },
-  );
-  expect(files).toEqual({ shop_product: ['image', 'manual'].map((at) => ({ at, under: '${FILES_URL}' })) });
-  expect([prod.fileBuckets, text.match(/Set FILES_URL/g).length]).toEqual([['${FILES_URL}'], 1]);
-});
+test.each(FAMILIES)(
+  "%s: Django's file fields are known by their values, and their bucket is asked for",
+  async (dialect) => {
+    const { files, prod, text } = await suggested(
+      {
+        django_migrations: `${ID}, app varchar(255), name varchar(255)`,
+        shop_product: `${ID}, image varchar(100), manual varchar(255), original_name varchar(100), site varchar(100)`,
+      },
+      {
+        django_migrations: [[1, 'shop', '0001_initial']],
+        shop_product: [
+          [1, 'a.png', 'manuals/2024/a b.pdf', 'scan.pdf', 'example.com'],
+          [2, '', null, 'b.png', 'x.org'],
+        ],
+      },
+      dialect,
+    );
+    expect(files).toEqual({ shop_product: ['image', 'manual'].map((at) => ({ at, under: '${FILES_URL}' })) });
+    expect([prod.fileBuckets, text.match(/Set FILES_URL/g).length]).toEqual([['${FILES_URL}'], 1]);
+  },
+);
 
 test("Active Storage's keys, URIs and URLs become entries, and their buckets the only ones to read", async () => {
   const key = 'xtapjjcjiudrlk3tmwyjgpuobabd';
@@ -91,4 +95,22 @@ test("WordPress's uploads get the prefix that its posts show", async () => {
   expect(files.wp_postmeta).toEqual([
     { at: 'meta_value', under: 'gs://blog-prod/wp-content/uploads/', layout: 'wordpress', when },
   ]);
+});
+
+test('a prefix that one field shows is taken for the others too', async () => {
+  const { files, prod } = await suggested(
+    {
+      django_migrations: `${ID}, app text, name text`,
+      shop_product: `${ID}, image varchar(100), manual varchar(100), body text`,
+    },
+    {
+      shop_product: [[1, 'img/a.png', 'b.pdf', '<img src="https://storage.googleapis.com/acme-prod/media/img/a.png">']],
+    },
+  );
+  expect(files.shop_product.map(({ under }) => under)).toEqual([
+    undefined,
+    'gs://acme-prod/media/',
+    'gs://acme-prod/media/',
+  ]);
+  expect(prod.fileBuckets).toEqual(['gs://acme-prod']);
 });

@@ -158,16 +158,17 @@ describe('S3', () => {
   });
 
   test('the built CLI loads its client, shows the plan, and needs no login for Google', async () => {
-    const w = await routed('s3://@-prod', './media', ['a', 'larger']);
+    const names = [...'abcdefghijklmnopqrst'];
+    const w = await routed('s3://@-prod', './media', [...names, 'larger']);
     const command = 'data transfer -s prod -t dev --entity doc --copy-files --max-file-size 5B -y';
     const refused = await w.cli(command, { env: { AWS_ACCESS_KEY_ID: '' } });
     expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('S3 needs AWS credentials')]);
     const { code, stdout, stderr } = await w.cli(command, { env: { ROWFERRY_GCS_ENDPOINT: '' } });
-    expect([code, await w.names('./media')], stderr).toEqual([0, ['a']]);
+    expect([code, await w.names('./media')], stderr).toEqual([0, names]);
     expect(stdout.replaceAll(/\n {4}/g, ' ')).toMatch(
-      /Files to copy: 1\n {2}Size to copy: 1 B\n.*media: 1 file, streamed through this machine\n {2}Files skipped: 1 \(6 B\)/,
+      /Files to copy: 20\n {2}Size to copy: 20 B\n.*media: 20 files, streamed through this machine\n {2}Files skipped: 1 \(6 B\)/,
     );
-    expect(stdout + stderr).not.toMatch(/Node|AWS SDK/);
+    expect(stdout + stderr).not.toMatch(/\(node:/);
   });
 
   test('the Action and the function copy into a bucket, and neither into a folder', async () => {
