@@ -19,6 +19,7 @@ import { safeMetadata } from './signatures.ts';
 import { parseUri } from './uri.ts';
 
 const MOST_UPLOADS = 3;
+const COPIES_BEFORE_TRIAL = 10;
 
 /** Amazon S3, or a store that speaks its protocol. An object's ETag is both its checksum and its version. */
 export class S3Storage implements BucketStore {
@@ -30,6 +31,9 @@ export class S3Storage implements BucketStore {
     writerRole: 's3:PutObject and s3:DeleteObject',
   };
   readonly #connection: S3Connection;
+  /** A compatible store has shown that it honours the condition of a copy, which saves a request for each. */
+  #guardsCopies = false;
+  #smallCopies = 0;
 
   private constructor(connection: S3Connection) {
     this.#connection = connection;
@@ -92,9 +96,20 @@ export class S3Storage implements BucketStore {
   }
 
   async copy(from: string, source: FileInfo, to: string, limits: CopyLimits = COPY_LIMITS): Promise<string> {
+    const size = Number(source.size);
+    const isGuarded = this.#guardsCopies && size <= limits.whole;
     // A copy that is to note its origin must be given all of its metadata.
-    const [body] = await Promise.all([this.download(from, source.version), this.#refuseTaken(to)]);
-    return this.#writeNew(to, body, originOf(source), (writer) => writer.copy(from, source.version, body.size, limits));
+    const [body] = await Promise.all([this.download(from, source.version), isGuarded || this.#refuseTaken(to)]);
+    const send = () =>
+      this.#writeNew(to, body, originOf(source), (writer) => writer.copy(from, source.version, body.size, limits));
+    const version = await send();
+    if (!this.#connection.isCompatible || size > PART_BYTES || ++this.#smallCopies !== COPIES_BEFORE_TRIAL)
+      return version;
+    // Repeating one copy shows whether this store refuses a taken name by itself. If not, it only replaces our own file.
+    return send().catch((error: unknown) => {
+      this.#guardsCopies = isStorageFault(error, 'exists');
+      return version;
+    });
   }
 
   async delete(uri: string, version: string): Promise<void> {

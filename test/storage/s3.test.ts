@@ -147,3 +147,16 @@ test.each([
   expect([ranges.length, calls(parts ? 'complete' : 'copy')[0].headers['if-none-match']]).toEqual([parts, '*']);
   if (parts) expect([...ranges.map(([start]) => start), size]).toEqual([0, ...ranges.map(([, end]) => end + 1)]);
 });
+
+test.each(['honoured', 'ignored', 'refused'])(
+  'after many copies, one where conditions are %s still overwrites nothing',
+  async (conditions) => {
+    const { store, a, b, source, proxy, put, get, calls } = await withObject();
+    proxy.conditions = conditions;
+    for (let at = 0; at < 10; at++) await store.copy(a, source, `${b}${at}`);
+    await put(b, 'mine');
+    proxy.calls.length = 0;
+    await expect(store.copy(a, source, b)).rejects.toMatchObject(fault('exists'));
+    expect([String((await get(b)).bytes), calls('copy').length]).toEqual(['mine', conditions === 'honoured' ? 1 : 0]);
+  },
+);

@@ -5,6 +5,8 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { loadProject } from '../../../../src/config/project.ts';
 import { checkEnvironments } from '../../../../src/jobs/setup/doctor.ts';
+import { run } from '../../../../src/sdk/index.ts';
+import { setVariables } from '../../../support/sdk.ts';
 import { runAction, startFunction } from '../../../support/surfaces.ts';
 import { docs, stores } from './support.ts';
 
@@ -197,6 +199,16 @@ describe('S3', () => {
 });
 
 describe('a local folder', () => {
+  test('is filled by the SDK too', async () => {
+    const w = await routed('s3://@-prod', './media', ['a']);
+    setVariables(w.variables);
+    await run(
+      { job: 'transfer', source: 'prod', target: 'dev', entity: 'doc', copyFiles: true },
+      { projectRoot: w.folder },
+    );
+    expect(await w.text('./media/a')).toBe('a');
+  });
+
   test('lets no name out, by dots or by a link', async () => {
     const names = ['../out', 'a/../../out', '/out', 'a\\..\\out', '.rowferry/x', 'link/deep/out', 'fine'];
     const w = await routed('gs://@-prod', './media', names);
