@@ -229,6 +229,8 @@ export interface Load {
    * else. A server may then build the indexes at the end.
    */
   isBulk?: boolean | undefined;
+  /** Other connections are loading many rows into the same table. */
+  isShared?: boolean | undefined;
   /** The rows are few enough to stand in one statement, which can share a round trip. An error may not name its row. */
   isSmall?: boolean | undefined;
   /** The rows were selected with `binary`. */

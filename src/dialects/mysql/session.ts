@@ -58,6 +58,7 @@ const READ_VARIABLES = [
   'hostname',
   'pseudo_thread_id',
   'wsrep_on',
+  'innodb_autoinc_lock_mode',
   'innodb_change_buffering',
   ...KEY_RULES,
 ];

@@ -15,6 +15,7 @@ import { toNative } from './values.ts';
 import type { Blank } from './warnings.ts';
 
 const DEFAULT_STATEMENT_ROWS = 1000;
+const SHARED_STATEMENT_ROWS = 10_000;
 const FILE_BYTES = 2 * 1024 * 1024;
 
 export function writeRows(
@@ -25,8 +26,14 @@ export function writeRows(
 ): Promise<number> {
   const { columns } = destination;
   const exact = columns.some(({ type }) => type.base === 'json') ? withExactJson(columns, rows) : rows;
-  const write = !asLiterals && session.variables.get('local_infile') === 'ON' ? loadData : insertValues;
-  return write(session, destination, exact);
+  const mayLoad = !asLiterals && session.variables.get('local_infile') === 'ON';
+  return (mayLoad && !wouldTakeTurns(session, destination) ? loadData : insertValues)(session, destination, exact);
+}
+
+/** In MariaDB's default mode, LOAD DATA holds a table's auto-increment lock until it ends. INSERT does not. */
+function wouldTakeTurns({ variables }: MysqlSession, { isShared, table }: InsertTarget): boolean {
+  const hasCounter = table.columns.some(({ sequence }) => sequence?.name === '');
+  return Boolean(isShared) && hasCounter && variables.get('innodb_autoinc_lock_mode') === '1';
 }
 
 async function* withExactJson(columns: readonly Column[], blocks: Blocks): AsyncGenerator<RowBlock> {
@@ -62,10 +69,33 @@ function blanksIn(columns: readonly Column[], rows: readonly Row[]): Blank[] {
   );
 }
 
+const isEnumeration = ({ type }: Column) => type.kind === 'text' && type.labels !== undefined;
+/** Its cells are not the bytes that the server stores. */
+const isEncoded = ({ type }: Column) => type.kind === 'binary' || type.kind === 'bits';
+
+/** Makes a function that gives a block as COPY text, in the formats and with the escapes that the server reads. */
+function nativeText(columns: readonly Column[]): (block: RowBlock) => Buffer {
+  const converters = columns.map(({ type }) => toNative(type));
+  const native = (row: Row) => row.map((cell, at) => cell && (converters[at]?.(cell) ?? cell));
+  return (block) => {
+    const text = converters.some(Boolean) ? undefined : block.text();
+    // It does not know the escapes \f and \v, which our own encoding does not use.
+    return text && !text.includes('\\f') && !text.includes('\\v')
+      ? text
+      : new RowBlock(block.rows().map(native)).text();
+  };
+}
+
+/** Quotes every cell of that text without decoding it. The server stores such a string as it would a cell of a file. */
+function quotedTuples(text: Buffer): string[] {
+  const quoted = text.toString().replaceAll("'", "''").replaceAll('\t', "','").replaceAll('\n', "')\n('");
+  return `('${quoted}`.replaceAll("'\\N'", 'null').split('\n').slice(0, -1);
+}
+
 /** LOAD DATA reads nearly the same text that COPY writes. It turns errors into warnings, which the session checks. */
 function loadData(session: MysqlSession, destination: InsertTarget, rows: Blocks): Promise<number> {
   const { into, columns, batchSize } = destination;
-  const decoded = columns.filter(({ type }) => type.kind === 'binary' || type.kind === 'bits');
+  const decoded = columns.filter(isEncoded);
   // A statement with a SET clause gives a new number to an id of 0, unless that clause sets the id too.
   const computed = decoded.length > 0 ? columns.filter((column) => decoded.includes(column) || column.sequence) : [];
   const variable = (at: number) => `@cell${at}`;
@@ -77,17 +107,9 @@ function loadData(session: MysqlSession, destination: InsertTarget, rows: Blocks
   const statement = sql`load data local infile 'rows' into table ${into} character set utf8mb4
     (${sql.join(fields)})${settings.length > 0 ? sql` set ${sql.join(settings)}` : NOTHING}`;
 
-  const converters = columns.map(({ type }) => toNative(type));
-  const native = (row: Row) => row.map((cell, at) => cell && (converters[at]?.(cell) ?? cell));
-  const fileText = (block: RowBlock) => {
-    const text = converters.some(Boolean) ? undefined : block.text();
-    // It does not know the escapes \f and \v, which our own encoding does not use.
-    return text && !text.includes('\\f') && !text.includes('\\v')
-      ? text
-      : new RowBlock(block.rows().map(native)).text();
-  };
+  const fileText = nativeText(columns);
   // The warnings for blanks can only be told from others in a file that is still at hand.
-  const mayHaveBlanks = columns.some(({ type }) => type.kind === 'text' && type.labels);
+  const mayHaveBlanks = columns.some(isEnumeration);
   if (mayLoadInBulk(session, destination) && !mayHaveBlanks)
     return loadInBulk(session, statement, into, rows, fileText);
   const limits = { rows: batchSize ?? Number.POSITIVE_INFINITY, bytes: FILE_BYTES };
@@ -105,7 +127,7 @@ function loadData(session: MysqlSession, destination: InsertTarget, rows: Blocks
 
 function insertValues(
   session: MysqlSession,
-  { into, columns, batchSize }: InsertTarget,
+  { into, columns, batchSize, isShared }: InsertTarget,
   rows: Blocks,
 ): Promise<number> {
   const literals = (row: Row) =>
@@ -132,10 +154,13 @@ function insertValues(
     const stored = await send(batch.slice(0, half), tuples.slice(0, half), first);
     return stored + (await send(batch.slice(half), tuples.slice(half), first + half));
   };
+  const textOf = nativeText(columns);
+  const isQuotable = isShared && !columns.some((column) => isEncoded(column) || isEnumeration(column));
   const prepare = (blocks: RowBlock[]) => {
+    if (isQuotable) return { batch: [], tuples: blocks.flatMap((block) => quotedTuples(textOf(block))) };
     const batch = blocks.flatMap((block) => block.rows());
     return { batch, tuples: batch.map(literals) };
   };
-  const limits = { rows: batchSize ?? DEFAULT_STATEMENT_ROWS, bytes: FILE_BYTES };
+  const limits = { rows: batchSize ?? (isShared ? SHARED_STATEMENT_ROWS : DEFAULT_STATEMENT_ROWS), bytes: FILE_BYTES };
   return writeBatches(rows, limits, prepare, ({ batch, tuples }) => send(batch, tuples));
 }

@@ -11,6 +11,7 @@ import type {
   TablesResult,
   UndoResult,
 } from '../result.ts';
+import { wasWritten } from '../tables/sync-changes.ts';
 
 const isLoad = (result: JobResult): result is TablesResult => 'sameServer' in result && !result.dryRun;
 
@@ -19,7 +20,7 @@ const isUndo = (result: JobResult): result is UndoResult => 'mode' in result && 
 export function hasWritten(result: JobResult): boolean {
   if ('entities' in result)
     return result.files.copied + sum(result.entities, ({ created, updated }) => created + updated) > 0;
-  if (isLoad(result)) return result.totalRows > 0;
+  if (isLoad(result)) return result.tables.some(wasWritten);
   if ('previews' in result) return result.previews.some(({ dropped, files }) => dropped || files.deleted > 0);
   return isUndo(result) && result.files.deleted + sum(result.tables, ({ deleted }) => deleted) > 0;
 }

@@ -25,6 +25,7 @@ import { RowPipeline } from './row-pipeline.ts';
 import type { ConnectionPair } from './run.ts';
 import { TablesRun } from './run.ts';
 import { tablesToSplit, withParts } from './split.ts';
+import { wasWritten } from './sync-changes.ts';
 import { compareTables, withoutEqual } from './sync-compare.ts';
 import { makesEqual, type TableCopy } from './table-copy.ts';
 import { prepareVerification } from './verify.ts';
@@ -64,7 +65,7 @@ export async function runTablesJob(
         const { results, emptied, verification } = await load(plan, context, { from, to, lock });
         await forgetLabels(plan, emptied, to);
         return withVerification(
-          runResult(plan, context, results, emptied.length > 0, lifecycle.durationMs),
+          runResult(plan, context, results, !sync && emptied.length > 0, lifecycle.durationMs),
           verification,
         );
       }),
@@ -228,7 +229,7 @@ function runResult(
   });
   return {
     success: failed.length === 0,
-    status: failed.length === 0 ? 'success' : totalRows > 0 || cleared ? 'partial' : 'failed',
+    status: failed.length === 0 ? 'success' : tables.some(wasWritten) || cleared ? 'partial' : 'failed',
     dryRun: false,
     source: context.source.label,
     target: context.target.label,

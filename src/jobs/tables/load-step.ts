@@ -12,7 +12,7 @@ import type { Row } from '../../values/types.ts';
 import type { ConflictStrategy, TableResult } from '../result.ts';
 import { existingRowTest } from './keyless.ts';
 import type { ReadPass, RowPipeline } from './row-pipeline.ts';
-import { BULK_ROWS, type TableCopy } from './table-copy.ts';
+import { BULK_ROWS, loadsBesideOthers, type TableCopy } from './table-copy.ts';
 
 /** Past this many new rows, it is quicker to send the table than to ask the source for each. */
 const MOST_ROWS_BY_KEY = 100_000;
@@ -65,7 +65,10 @@ async function loadDirectly(at: StepContext, tableLoad: TableLoad): Promise<Coun
     const isNew = copy.isNew && isLarge && !copy.sharing && !copy.part;
     // A stripe comes in several queries, whose binary streams cannot be joined.
     const pass = { keep, insertedBy: isLarge && !copy.stripe ? target : undefined };
-    const rowsTransferred = await pipeline.into((load) => target.insert({ ...load, isNew, isBulk }), pass);
+    const rowsTransferred = await pipeline.into(
+      (load) => target.insert({ ...load, isNew, isBulk, isShared: isLarge && loadsBesideOthers(copy) }),
+      pass,
+    );
     return { rowsTransferred, rowsSkipped: skipped() };
   }
   const columns = [...copy.key, ...uniqueColumns(copy)];

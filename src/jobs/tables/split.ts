@@ -83,7 +83,7 @@ export async function withParts(plan: TablesPlan, from: RowSource, connections: 
   return { ...plan, groups: [...replacements.values()].flat() };
 }
 
-/** The first range has no start and the last no end, so they cover every row however poor the bounds are. */
+/** A row goes to the first part whose end lies beyond it. So each is in exactly one, however poor the bounds are. */
 async function partsOf(whole: TableCopy, count: number, from: RowSource): Promise<TableCopy[]> {
   const column = assertDefined(splitColumn(whole));
   const bounds = unique(
@@ -94,7 +94,7 @@ async function partsOf(whole: TableCopy, count: number, from: RowSource): Promis
   return [...bounds, undefined].map((end, at) => ({
     ...whole,
     rows: Math.ceil(whole.rows / (bounds.length + 1)),
-    part: { whole, range: [...limit('gte', bounds[at - 1]), ...limit('lt', end)] },
+    part: { whole, range: [...bounds.slice(0, at).flatMap((bound) => limit('gte', bound)), ...limit('lt', end)] },
   }));
 }
 

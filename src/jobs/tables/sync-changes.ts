@@ -1,6 +1,7 @@
 import type { Change } from '../../core/compare/changes.ts';
 import type { DigestIds } from '../../dialects/digests.ts';
 import type { Row } from '../../values/types.ts';
+import type { TableResult } from '../result.ts';
 
 /** The memory for the rows and ids that a run keeps between comparing and writing. */
 const KEPT_BYTES = 32 * 1024 * 1024;
@@ -29,6 +30,11 @@ export function noChanges(unchanged = 0): ChangeCounts {
 
 export function isEqual({ counts }: TableChanges): boolean {
   return counts !== undefined && counts.inserted + counts.updated + counts.deleted === 0;
+}
+
+/** Under `--sync`, the transferred rows include those that were left as they were. */
+export function wasWritten({ rowsTransferred, rowsInserted, rowsUpdated = 0, rowsDeleted = 0 }: TableResult): boolean {
+  return (rowsInserted === undefined ? rowsTransferred : rowsInserted + rowsUpdated + rowsDeleted) > 0;
 }
 
 /** All tables of a run share it. */

@@ -60,6 +60,19 @@ describe.each(pairs.filter((each) => has(...each)))('%s to %s', (from, to) => {
   });
 });
 
+test.runIf(has('mysql'))('mysql: the parts of a table with a counter keep every character', async () => {
+  const texts = ["'", "\\'", '\\', '\\N', "'\\N'", 'null', "a\tb\nc\r'),('", '\f\v\b', '😀', '', null];
+  const w = await pair('postgres', 'mysql', {
+    tables: { t: 'id {serial} primary key, body {words}, price decimal(30, 9), at {moment}' },
+    source: {
+      t: texts.map((text, at) => [-at, text, '123456789012345678901.000000001', '2025-01-31 09:30:00.000123']),
+    },
+  });
+  await w.source.query(`insert into t (id) overriding system value select seq from ${numbers.postgres}`);
+  expect((await w.load({ split: 2, verify: true })).totalRows).toBe(ROWS + texts.length);
+  expect((await w.target.query('select body from t where id <= 0 order by id desc')).flat()).toEqual(texts);
+});
+
 test('a part with an orphan is rolled back', async () => {
   const w = await pair('postgres', 'postgres as superuser', {
     tables: { users: 'id int primary key', notes: 'id int primary key, user_id int' },

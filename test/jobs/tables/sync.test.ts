@@ -546,6 +546,17 @@ describe('postgres', () => {
     expect([await w.target.count('t'), await w.target.count('t where length(body) = 1000000')]).toEqual([36, 36]);
   });
 
+  test('a run that fails is partial only if it has changed a table', async () => {
+    const w = await world({
+      schema: 'create table a (id int primary key); insert into a values (1); create table b (id int primary key)',
+      source: 'insert into b values (0)',
+      target: 'alter table b add check (id > 0)',
+    });
+    expect((await w.run({ job: 'tables', sync: true })).status).toBe('failed');
+    await w.target.query('insert into a values (2)');
+    expect((await w.run({ job: 'tables', sync: true })).status).toBe('partial');
+  });
+
   test('labels forget the synced rows', async () => {
     const w = await world({ schema: 'create table t (id int primary key)', source: 'insert into t values (1), (2)' });
     await w.copy('t', { label: 'seed' });
