@@ -4,7 +4,7 @@ import { createDatabase, runSql, startPostgres } from '../sandbox/postgres.ts';
 import { run } from '../sandbox/process.ts';
 import { startTcpProxy } from '../sandbox/tcp-proxy.ts';
 import { PIPELINE_FOLDER, pipelineSql } from '../sandbox/video-pipeline.ts';
-import { judge, judgeGrowth, race, rowferry, type Sample, timed } from './measure.ts';
+import { judge, judgeGrowth, race, rowferry, type Sample, timed, withFirstRelease } from './measure.ts';
 
 const TAKEN = 10_000;
 const TABLES = ['videos', 'annotation_runs', 'segmentations', 'video_steps'];
@@ -17,9 +17,10 @@ type Entrant = (contender: Contender, videos: number) => () => Promise<Sample>;
 const byPsql: Contender = (prod, dev, videos) =>
   timed(() => run('bash', [join(import.meta.dirname, 'deep-baseline.sh'), prod, dev, String(videos)]));
 
-const byRowferry: Contender = (prod, dev, videos) =>
+const byRowferry = (prod: string, dev: string, videos: number, dist?: string) =>
   rowferry(['data', 'transfer', '--source', 'prod', '--target', 'dev', '--limit', String(videos)], {
     cwd: PIPELINE_FOLDER,
+    dist,
     variables: { PROD_DATABASE_URL: prod, DEV_DATABASE_URL: dev },
   });
 
@@ -48,16 +49,31 @@ async function withVideos<T>(inSource: number, work: (entrant: Entrant) => Promi
   }
 }
 
-function againstPsql(videos: number, rounds?: number): Promise<Record<'psql' | 'rowferry', Sample>> {
+function announce(videos: number): void {
   console.log(`Deep transfer: ${videos} of ${5 * videos} videos with their children, into an empty database`);
+}
+
+function againstPsql(videos: number, rounds?: number): Promise<Record<'psql' | 'rowferry', Sample>> {
+  announce(videos);
   return withVideos(5 * videos, (entrant) =>
     race({ psql: entrant(byPsql, videos), rowferry: entrant(byRowferry, videos) }, rounds),
   );
 }
 
-export async function deepTransfer(): Promise<void> {
-  const { psql, rowferry: ours } = await againstPsql(TAKEN);
-  judge('time, as a multiple of the psql yardstick', ours.seconds / psql.seconds, { atMost: 1.5 });
+export function deepTransfer(): Promise<void> {
+  announce(TAKEN);
+  return withFirstRelease((release) =>
+    withVideos(5 * TAKEN, async (entrant) => {
+      const medians = await race({
+        psql: entrant(byPsql, TAKEN),
+        'the first release': entrant((...job) => byRowferry(...job, release), TAKEN),
+        rowferry: entrant(byRowferry, TAKEN),
+      });
+      const { seconds } = medians.rowferry;
+      judge('time, as a multiple of the psql yardstick', seconds / medians.psql.seconds, { atMost: 1.5 });
+      judge('time, as a multiple of the first release', seconds / medians['the first release'].seconds, { atMost: 1 });
+    }),
+  );
 }
 
 export async function deepGrowth(): Promise<void> {

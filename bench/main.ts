@@ -13,9 +13,13 @@ import { splitMysql, splitPostgres } from './split.ts';
 import { startup } from './startup.ts';
 import { syncMysql, syncPostgres } from './sync.ts';
 import { mysqlToMysql, mysqlToPostgres, postgresToMysql, postgresToPostgres } from './tables.ts';
+import { wideRecords, wideSeedAndUndo, wideTables } from './wide.ts';
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   deep: deepTransfer,
+  wide: wideRecords,
+  'wide-undo': wideSeedAndUndo,
+  'wide-tables': wideTables,
   files: fileCopies,
   'files-s3': s3FileCopies,
   'files-streamed': streamedFiles,

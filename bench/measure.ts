@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { finished, ROOT } from '../sandbox/process.ts';
+import { finished, ROOT, run } from '../sandbox/process.ts';
 
 export const ROUNDS = Number(process.env.ROWFERRY_BENCH_ROUNDS ?? 3);
 
@@ -30,11 +30,18 @@ const RECORD_PEAK = `data:text/javascript,${encodeURIComponent(
 /** Times the built CLI from the start of its process to its end. */
 export async function rowferry<R>(
   args: readonly string[],
-  options: { cwd?: string; variables?: Record<string, string>; exitCode?: number } = {},
+  options: { cwd?: string; variables?: Record<string, string>; exitCode?: number; dist?: string | undefined } = {},
 ): Promise<Sample & { result: R }> {
   let output = '';
   const { seconds } = await timed(async () => {
-    const command = ['--import', RECORD_PEAK, join(ROOT, 'dist', 'cli.js'), ...args, '--yes', '--json'];
+    const command = [
+      '--import',
+      RECORD_PEAK,
+      join(options.dist ?? join(ROOT, 'dist'), 'cli.js'),
+      ...args,
+      '--yes',
+      '--json',
+    ];
     const env = { ...BARE_VARIABLES, ...options.variables };
     const { code, stdout, stderr } = await finished(spawn(process.execPath, command, { cwd: options.cwd, env }));
     if (code !== (options.exitCode ?? 0)) throw new Error(`rowferry exited with ${code}:\n${stderr}${stdout}`);
@@ -99,4 +106,16 @@ export function judgeMemory(samples: readonly Sample[], atMost = 256): void {
 export async function withFolder(work: (folder: string) => Promise<void>): Promise<void> {
   const folder = mkdtempSync(join(tmpdir(), 'rowferry-bench-'));
   await work(folder).finally(() => rmSync(folder, { recursive: true, force: true }));
+}
+
+const FIRST_RELEASE = 'c6e219f';
+
+/** Takes the first release's `dist/` from the history, to race it. */
+export function withFirstRelease(work: (dist: string) => Promise<void>): Promise<void> {
+  return withFolder(async (folder) => {
+    const archive = join(folder, 'release.tar');
+    await run('git', ['-C', ROOT, 'archive', '-o', archive, FIRST_RELEASE, 'dist', 'package.json']);
+    await run('tar', ['-xf', archive, '-C', folder]);
+    await work(join(folder, 'dist'));
+  });
 }

@@ -62,10 +62,10 @@ export async function mysqlShop(): Promise<ShopServer> {
   const server = await startMariaDb({ settings: { 'innodb-buffer-pool-size': '1G', 'innodb-log-file-size': '512M' } });
   return {
     ...server,
-    async fresh(name) {
+    async fresh(name, { bare } = {}) {
       await runMysql(
         server.url,
-        `drop database if exists ${name}; create database ${name}; use ${name}; ${script('shop.mysql.sql')}`,
+        `drop database if exists ${name}; create database ${name}; use ${name}; ${bare ? '' : script('shop.mysql.sql')}`,
       );
       return server.url + name;
     },

@@ -69,6 +69,13 @@ export async function inWaves<T, R>(
   return items.map((item) => results.get(item) as R);
 }
 
+const ITEMS_AT_ONCE = 100;
+
+/** Like `inWaves`, for work that keeps a little in memory for each item, such as a sample of a table. */
+export function sideBySide<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
+  return inWaves(items, { share: () => 1 / ITEMS_AT_ONCE }, work);
+}
+
 /**
  * Starts all the iterables at once, and yields their items one iterable after the other. So their queries share a round
  * trip, and yet the order never depends on timing.

@@ -5,7 +5,7 @@ import { type Check, type Column, inputsOf, type Table, type UniqueIndex } from 
 import { type Database, DatabaseError } from '../../dialects/database.ts';
 import { sum, unique } from '../../support/collections.ts';
 import { isTransient, RefusedError } from '../../support/errors.ts';
-import { inWaves, together } from '../../support/together.ts';
+import { sideBySide, together } from '../../support/together.ts';
 import type { Row } from '../../values/types.ts';
 import type { ColumnPair } from '../mapping/column-pair.ts';
 import { fieldName } from '../model/field.ts';
@@ -15,8 +15,6 @@ import type { Masks } from './masks.ts';
 export const TRIED_ROWS = 2000;
 /** The rows go to the server inside a statement. */
 const TRIED_BYTES = 400_000;
-/** Each holds its rows in memory. */
-export const TABLES_AT_ONCE = 100;
 
 /** A table that a job is to write. */
 export interface MaskedLoad {
@@ -61,7 +59,7 @@ export async function findBrokenConstraints(
     };
     return (await together(sample.length > 0 ? trials.map(tryOne) : [])).flat();
   };
-  return (await inWaves(loads, { share: () => 1 / TABLES_AT_ONCE }, tryLoad)).flat();
+  return (await sideBySide(loads, tryLoad)).flat();
 }
 
 export async function refuseBrokenConstraints(

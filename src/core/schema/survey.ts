@@ -2,15 +2,13 @@ import type { Table } from '../../dialects/catalog.ts';
 import type { RowSource } from '../../dialects/database.ts';
 import type { Candidate, TypeChoice, TypeChoices } from '../../dialects/ddl/choose-types.ts';
 import type { TableDesign, TableWriter } from '../../dialects/schema.ts';
-import { inWaves } from '../../support/together.ts';
+import { sideBySide } from '../../support/together.ts';
 import { columnConversion } from '../../values/convert/column.ts';
 import { ConversionError, convertAndCheck } from '../../values/convert/conversion.ts';
 import type { ColumnType } from '../../values/types.ts';
 
 /** How many rows of a table are tried, unless all are. */
 const SAMPLE_ROWS = 10_000;
-/** In an import, each is an open file. */
-const TABLES_AT_ONCE = 100;
 
 export interface SurveyInput {
   /** Inside a transaction. */
@@ -51,7 +49,7 @@ export async function surveyTypes(
       if (limit !== undefined && count > limit) break;
     }
   };
-  await inWaves(designs, { share: () => 1 / TABLES_AT_ONCE }, survey);
+  await sideBySide(designs, survey);
 }
 
 function tester(from: ColumnType, choice: TypeChoice, { checkCell }: TableWriter): (cell: string) => void {

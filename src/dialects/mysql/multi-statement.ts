@@ -64,11 +64,19 @@ export function sendMultiStatement(
   });
 }
 
-/** The driver parses all rows of a message in one way, so streams and plain queries go apart. */
+/**
+ * The driver parses all rows of a message in one way, so streams and plain queries go apart. Where they alternate, the
+ * streams wait for the next message. They only read, so the queries cannot depend on them.
+ */
 function fitting(requests: readonly MysqlRequest[], mostBytes: number): MysqlRequest[] {
   const taken: MysqlRequest[] = [];
-  let [bytes, streams, queries] = [0, false, false];
+  let [bytes, streams, queries, isOvertaking] = [0, false, false, false];
   for (const request of requests) {
+    if (request.stream && queries) {
+      isOvertaking = true;
+      continue;
+    }
+    if (isOvertaking && (!request.wantsRows || request.write)) break;
     bytes += Buffer.byteLength(request.text) + 100;
     streams ||= request.stream !== undefined;
     queries ||= request.wantsRows === true;

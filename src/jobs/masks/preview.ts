@@ -2,6 +2,7 @@ import type { Project } from '../../config/project.ts';
 import { MaskedSource } from '../../core/masking/masked-source.ts';
 import { rowKey } from '../../dialects/catalog.ts';
 import { namesOf } from '../../support/names.ts';
+import { sideBySide } from '../../support/together.ts';
 import { untagged } from '../../values/tagged.ts';
 import type { Row } from '../../values/types.ts';
 import { type MasksRequest, withMasks } from './open.ts';
@@ -19,8 +20,8 @@ export function previewMasks(
   signal?: AbortSignal,
 ): Promise<MasksPreviewResult> {
   return withMasks(project, request, signal, async ({ environment, database, masks, tables }) => {
-    const previews: MasksPreviewResult['tables'] = [];
-    for (const table of tables.filter(({ columns }) => masks.changes(columns))) {
+    const masked = tables.filter(({ columns }) => masks.changes(columns));
+    const previews = await sideBySide(masked, async (table) => {
       const key = rowKey(table).filter(({ canRead }) => canRead);
       const actions = masks.on(table.columns).flatMap((mask) => mask.actions);
       const tested = actions.flatMap(({ when }) => when.map(({ column }) => column));
@@ -38,8 +39,8 @@ export function previewMasks(
       const rows: Row[] = [];
       for await (const block of new MaskedSource(database, masks).select({ table, columns, windows }))
         rows.push(...block.rows().map((row) => row.map((cell) => cell && untagged(cell).text)));
-      previews.push({ table: table.name, columns: namesOf(columns), rows });
-    }
+      return { table: table.name, columns: namesOf(columns), rows };
+    });
     return { success: true, environment, tables: previews };
   });
 }

@@ -18,6 +18,7 @@ import {
   schemeOf,
 } from '../../storage/uri.ts';
 import { unique } from '../../support/collections.ts';
+import { sideBySide } from '../../support/together.ts';
 import { type Check, type Finding, failed } from './check.ts';
 
 /** A bucket that a source's rows, or the model, point to. */
@@ -30,19 +31,23 @@ export async function sampleBuckets(
   entities: readonly Entity[],
 ): Promise<NamedBucket[]> {
   const finder = new FileFinder(project, source);
-  const found = new Map<string, NamedBucket>();
-  const note = ({ root, form }: NamedBucket) => isBucketRoot(root) && found.set(`${form} ${root}`, { root, form });
-  for (const { table, files, filePaths } of entities) {
-    for (const entry of [...files, ...filePaths]) note({ root: finder.rootOf(entry) ?? '', form: 'key' });
+  const named = await sideBySide(entities, async ({ table, files, filePaths }) => {
+    const roots = [...files, ...filePaths].map(
+      (entry): NamedBucket => ({ root: finder.rootOf(entry) ?? '', form: 'key' }),
+    );
     const fields = files.filter(({ column, under, urls }) => column.canRead && (under === undefined || urls));
-    if (fields.length === 0) continue;
     const columns = fileColumns(fields);
     const rows = await sampleRows(database, { table, columns });
-    for (const field of fields) rows.flatMap(finder.reader(field, columns)).forEach(note);
-  }
+    return distinctBuckets([...roots, ...fields.flatMap((field) => rows.flatMap(finder.reader(field, columns)))]);
+  });
   // A variable that is missing here would stop every job with files.
   source.fileBuckets?.();
-  return [...found.values()];
+  return distinctBuckets(named.flat());
+}
+
+function distinctBuckets(named: readonly NamedBucket[]): NamedBucket[] {
+  const buckets = named.filter(({ root }) => isBucketRoot(root));
+  return [...new Map(buckets.map(({ root, form }) => [`${form} ${root}`, { root, form }])).values()];
 }
 
 /** A source's buckets must be readable, and their counterparts in each target writable. */

@@ -15,6 +15,7 @@ import { tooOldForRecords } from '../../dialects/version.ts';
 import { ConfigError, RefusedError } from '../../support/errors.ts';
 import { counted, namesOf, sample } from '../../support/names.ts';
 import { redact } from '../../support/redact.ts';
+import { together } from '../../support/together.ts';
 import { withDatabases } from '../connections.ts';
 import { checkPreviews } from '../preview/doctor.ts';
 import { NO_PULL_REQUEST } from '../preview/host.ts';
@@ -24,38 +25,42 @@ import { checkBuckets, type NamedBucket, sampleBuckets } from './doctor-buckets.
 
 /** Only reads. An environment is checked as a target unless it is protected, and as a source if `isSource` says so. */
 export async function checkEnvironments(project: Project, names: readonly string[]): Promise<Check[]> {
-  const checks: Check[] = [];
-  const environments = new Map<Environment, NamedBucket[]>();
-  for (const name of names) {
-    const findings: Finding[] = [];
-    let target: Environment | undefined;
-    try {
-      const previews = previewsOf(project, name);
-      if (previews) {
-        checks.push({
-          environment: name,
-          check: 'connection',
-          status: 'ok',
-          message: await checkPreviews(previews, project),
-        });
-        environments.set(previews.at(NO_PULL_REQUEST).environment, []);
-        continue;
-      }
-      const environment = resolveEnvironment(project, name, 'environment');
-      target = isSource(project, environment) ? undefined : environment;
-      await withDatabases([environment], undefined, ([database]) =>
-        database.reading(async () => {
-          environments.set(environment, await checkDatabase(project, environment, database, findings));
-        }),
-      );
-    } catch (error) {
-      const missing = target && missingTargetMessage(error, target.label);
-      const isExpected = missing && environmentConfig(project, name)?.create;
-      findings.push({ ...failed('connection', missing || error), ...(isExpected && { status: 'warning' }) });
-    }
-    checks.push(...findings.map((finding) => ({ environment: redact(name), ...finding })));
-  }
+  const checked = await together(names.map((name) => checkEnvironment(project, name)));
+  const checks = checked.flatMap(({ name, findings }) =>
+    findings.map((finding) => ({ environment: redact(name), ...finding })),
+  );
+  const environments = new Map(checked.flatMap(({ reached }) => (reached ? [reached] : [])));
   return [...checks, ...(await checkBuckets(project, environments, (each) => isSource(project, each)))];
+}
+
+interface Checked {
+  name: string;
+  findings: Finding[];
+  /** With the buckets that its rows point to. */
+  reached?: [Environment, NamedBucket[]];
+}
+
+async function checkEnvironment(project: Project, name: string): Promise<Checked> {
+  const findings: Finding[] = [];
+  let target: Environment | undefined;
+  try {
+    const previews = previewsOf(project, name);
+    if (previews) {
+      findings.push({ check: 'connection', status: 'ok', message: await checkPreviews(previews, project) });
+      return { name, findings, reached: [previews.at(NO_PULL_REQUEST).environment, []] };
+    }
+    const environment = resolveEnvironment(project, name, 'environment');
+    target = isSource(project, environment) ? undefined : environment;
+    const buckets = await withDatabases([environment], undefined, ([database]) =>
+      database.reading(() => checkDatabase(project, environment, database, findings)),
+    );
+    return { name, findings, reached: [environment, buckets] };
+  } catch (error) {
+    const missing = target && missingTargetMessage(error, target.label);
+    const isExpected = missing && environmentConfig(project, name)?.create;
+    findings.push({ ...failed('connection', missing || error), ...(isExpected && { status: 'warning' }) });
+    return { name, findings };
+  }
 }
 
 function isSource(project: Project, environment: Environment): boolean {
@@ -73,7 +78,7 @@ async function checkDatabase(
   database: Database,
   findings: Finding[],
 ): Promise<NamedBucket[]> {
-  const catalog = await database.readCatalog();
+  const [catalog, version] = await together([database.readCatalog(), database.readVersion()]);
   const { tables } = selectReadableTables(catalog, {}, environment.connection.schema !== undefined);
   const server = [environment.connection.dialect, catalog.version ?? []].flat().join(' ');
   findings.push({
@@ -81,7 +86,7 @@ async function checkDatabase(
     status: 'ok',
     message: `${server}, as ${catalog.role}, with ${counted(tables.length, 'table')}`,
   });
-  const tooOld = tooOldForRecords(database.label, await database.readVersion());
+  const tooOld = tooOldForRecords(database.label, version);
   if (tooOld) findings.push({ check: 'connection', status: 'warning', message: tooOld });
   for (const message of environment.warnings) findings.push({ check: 'connection', status: 'warning', message });
   findings.push(...privilegeFindings(catalog, tables, environment.protected));

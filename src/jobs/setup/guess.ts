@@ -8,6 +8,7 @@ import type { RowSource } from '../../dialects/database.ts';
 import type { FileLocation } from '../../storage/uri.ts';
 import { groupBy, unique } from '../../support/collections.ts';
 import { counted, namesOf } from '../../support/names.ts';
+import { sideBySide } from '../../support/together.ts';
 
 export type Place = Pick<Field, 'column' | 'path'>;
 
@@ -55,22 +56,24 @@ const FEW_VALUES = 3;
 
 /** One query for each parent, however many guesses point at it. */
 export async function checkGuesses<G extends Guess>(source: RowSource, guesses: readonly G[]): Promise<Map<G, Fit>> {
-  const fits = new Map<G, Fit>();
-  for (const [column, same] of groupBy(guesses, ({ parentColumn }) => parentColumn)) {
+  const confidential: RowSource = { select: (query) => source.select({ ...query, confidential: true }) };
+  const byParent = [...groupBy(guesses, ({ parentColumn }) => parentColumn)];
+  const fits = await sideBySide(byParent, async ([column, same]) => {
     const found = new Set<string>();
     const items = column.canRead ? unique(same.flatMap(({ values }) => values)) : [];
     const [columns, table] = [[column], (same[0] as G).parent];
-    const confidential: RowSource = { select: (query) => source.select({ ...query, confidential: true }) };
     const lookup = { table, columns, by: columns, items, valuesOf: (value: string) => [value], loose: true };
     for await (const some of lookUp(confidential, lookup)) for (const [value] of some) found.add(value);
-    for (const guess of same) {
-      const none = NONE_VALUES.filter((value) => guess.values.includes(value) && !found.has(value));
-      const ids = guess.values.filter((value) => !none.includes(value));
-      const share = ids.length > 0 ? ids.filter((value) => found.has(value)).length / ids.length : undefined;
-      fits.set(guess, { share, count: ids.length, none });
-    }
-  }
-  return fits;
+    return same.map((guess): [G, Fit] => [guess, fitOf(guess, found)]);
+  });
+  return new Map(fits.flat());
+}
+
+function fitOf({ values }: Guess, found: ReadonlySet<string>): Fit {
+  const none = NONE_VALUES.filter((value) => values.includes(value) && !found.has(value));
+  const ids = values.filter((value) => !none.includes(value));
+  const share = ids.length > 0 ? ids.filter((value) => found.has(value)).length / ids.length : undefined;
+  return { share, count: ids.length, none };
 }
 
 export const isConfirmed = ({ share = 0 }: Fit) => share >= LEAST_SHARE;

@@ -5,6 +5,7 @@ import type { Condition, RowQuery, RowSource } from '../../dialects/database.ts'
 import { sum, unique } from '../../support/collections.ts';
 import { assertDefined } from '../../support/errors.ts';
 import { looseName, sample, wordsOf } from '../../support/names.ts';
+import { together } from '../../support/together.ts';
 import type { Row } from '../../values/types.ts';
 import { checkGuesses, describeFit, type FoundReference, noneConfig, soleKey } from './guess.ts';
 import { tablesNamed } from './table-names.ts';
@@ -56,8 +57,7 @@ export async function findPolymorphic(
     for await (const block of source.select({ ...query, confidential: true })) rows.push(...block.rows());
     return rows;
   };
-  const types = await distinctTypes(read, pair);
-  const { by, nameOf } = await typeNames(read, pair);
+  const [types, { by, nameOf }] = await together([distinctTypes(read, pair), typeNames(read, pair)]);
   const isOfType = (value: string): Condition[] => [{ operator: 'eq', column: type, path: [], values: [value] }];
   const windows = types.map((value) => ({ conditions: isOfType(value), limit: ROWS_PER_TYPE }));
   const rows = types.length > 0 ? await read({ table, columns: [type, id], windows }) : [];

@@ -1,9 +1,10 @@
 import { documentTexts } from '../../core/masking/review/cell-texts.ts';
-import { type SampledSource, sampleRows } from '../../core/masking/review/sample.ts';
+import { type SampledSource, visitSample } from '../../core/masking/review/sample.ts';
 import { fieldName } from '../../core/model/field.ts';
 import type { Column, Table } from '../../dialects/catalog.ts';
 import { groupBy } from '../../support/collections.ts';
 import { assertDefined } from '../../support/errors.ts';
+import { sideBySide } from '../../support/together.ts';
 import { arrayElements } from '../../values/array-text.ts';
 import type { JsonPath } from '../../values/json-text.ts';
 import { EVERY, isDocument } from '../../values/json-text.ts';
@@ -30,15 +31,16 @@ export async function profileTables(
   tables: readonly Table[],
   declarations: readonly Declaration[],
 ): Promise<TableProfile[]> {
-  const fields: SampledField[] = [];
-  for (const table of tables) fields.push(...(await sampleFields(source, table)));
+  const fields = (await sideBySide(tables, (table) => sampleFields(source, table))).flat();
   const references = await declaredReferences(source, declarations, fields);
   const taken = new Set([
     ...tables.flatMap(({ foreignKeys }) => foreignKeys.flatMap(({ columns }) => columns)),
     ...declarations.flatMap(({ columns }) => columns),
   ]);
-  for (const pair of tables.flatMap(pairsOf).filter(({ id }) => !taken.has(id))) {
-    const found = await findPolymorphic(source, tables, pair);
+  const pairs = tables.flatMap(pairsOf).filter(({ id }) => !taken.has(id));
+  const polymorphic = await sideBySide(pairs, (pair) => findPolymorphic(source, tables, pair));
+  for (const [at, pair] of pairs.entries()) {
+    const found = polymorphic[at];
     if (found) references.push(found);
     if (found || pair.contentTypes) taken.add(pair.id);
   }
@@ -63,7 +65,6 @@ async function sampleFields(source: SampledSource, table: Table): Promise<Sample
   const columns = table.columns.filter(
     ({ type, canRead }) => canRead && ['text', 'json', 'uuid', 'integer', 'array'].includes(type.kind),
   );
-  const sample = await sampleRows(source, { table, columns }, true);
   const fields = new Map<string, SampledField>();
   const addValue = (column: Column, path: JsonPath, value: string) => {
     const name = fieldName(table, { column, path });
@@ -74,19 +75,22 @@ async function sampleFields(source: SampledSource, table: Table): Promise<Sample
   };
   // A key that may itself be data, such as an email address, becomes a wildcard.
   const asStep = (key: string) => (/^[a-z_][\w-]{0,30}$/i.test(key) ? key : EVERY);
-  for (const [at, column] of columns.entries()) {
-    // A column with no value yet may still be a reference.
-    if (sample.every((row) => row[at] === null))
-      fields.set(column.name, { table, column, path: [], values: [], urls: [] });
-    for (const cell of sample.flatMap((row) => row[at] ?? [])) {
+  const empty = new Set(columns);
+  await visitSample(source, { table, columns }, true, (row) => {
+    for (const [at, column] of columns.entries()) {
+      const cell = row[at] ?? null;
+      if (cell === null) continue;
+      empty.delete(column);
       if (column.type.kind === 'array') for (const { value } of arrayElements(cell)) addValue(column, [], value ?? '');
       else if (!isDocument(cell)) addValue(column, [], cell);
       else
         for (const { keys, text, role, wrapping } of documentTexts(cell))
           if (role !== 'key' && !wrapping) addValue(column, keys.map(asStep), text);
     }
-  }
-  return [...fields.values()];
+  });
+  // A column with no value yet may still be a reference.
+  const blank = [...empty].map((column) => ({ table, column, path: [], values: [], urls: [] }));
+  return [...fields.values(), ...blank].sort((a, b) => columns.indexOf(a.column) - columns.indexOf(b.column));
 }
 
 /** Each environment generates its own surrogate ids, so a unique key identifies the record better. */

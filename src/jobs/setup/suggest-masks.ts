@@ -20,6 +20,7 @@ import type { Catalog, Column, Table } from '../../dialects/catalog.ts';
 import type { Database } from '../../dialects/database.ts';
 import { groupBy, unique } from '../../support/collections.ts';
 import { assertDefined, ConfigError, RefusedError } from '../../support/errors.ts';
+import { sideBySide } from '../../support/together.ts';
 import { firstRows } from '../tables/masks.ts';
 
 /** With the variable unset, nobody can log in. */
@@ -129,17 +130,19 @@ async function failingMasks(masks: Masks, database: Database, tables: readonly T
       pairs: pairs.filter(({ source }) => source.canRead),
     });
   });
-  const failing: FieldMask[] = [];
-  for (const { pairs, rows } of loads) {
-    for (const pair of pairs.filter(({ source }) => masks.on([source]).some(mayRefuse))) {
-      const refusal = await rows([pair]).then(
-        () => undefined,
-        (error: unknown) => error,
-      );
-      if (refusal && !(refusal instanceof RefusedError)) throw refusal;
-      if (refusal) failing.push(...masks.on([pair.source]));
+  const trials = loads.flatMap(({ pairs, rows }) =>
+    pairs.filter(({ source }) => masks.on([source]).some(mayRefuse)).map((pair) => ({ pair, rows })),
+  );
+  const refused = await sideBySide(trials, async ({ pair, rows }) => {
+    try {
+      await rows([pair]);
+      return [];
+    } catch (error) {
+      if (error instanceof RefusedError) return masks.on([pair.source]);
+      throw error;
     }
-  }
+  });
+  const failing = refused.flat();
   return failing.length > 0
     ? failing
     : (await findBrokenConstraints(masks, database, loads)).flatMap((broken) => broken.masks);

@@ -1,13 +1,7 @@
 // What a table job asks of its masks before it writes.
 
 import { unfitMessage } from '../../core/mapping/column-pair.ts';
-import {
-  blameMasks,
-  type MaskedLoad,
-  refuseBrokenConstraints,
-  TABLES_AT_ONCE,
-  TRIED_ROWS,
-} from '../../core/masking/constraints.ts';
+import { blameMasks, type MaskedLoad, refuseBrokenConstraints, TRIED_ROWS } from '../../core/masking/constraints.ts';
 import { MaskedSource } from '../../core/masking/masked-source.ts';
 import type { Masks } from '../../core/masking/masks.ts';
 import { scanRows } from '../../core/masking/review/review.ts';
@@ -15,7 +9,7 @@ import { wholeTable } from '../../core/masking/review/search.ts';
 import { mayRefuse } from '../../core/masking/row-mask.ts';
 import type { Database, RowSource, TableSource } from '../../dialects/database.ts';
 import { RefusedError } from '../../support/errors.ts';
-import { inWaves } from '../../support/together.ts';
+import { sideBySide } from '../../support/together.ts';
 import { ConversionError } from '../../values/convert/conversion.ts';
 import type { Row } from '../../values/types.ts';
 import type { TablesPlan } from './plan-types.ts';
@@ -27,7 +21,7 @@ export async function tryMasks({ masks, copies }: TablesPlan, from: TableSource,
     ...firstRows(masks, from, copy),
     madeFrom: copy.isNew ? copy.source : undefined,
   }));
-  await inWaves(loads, { share: () => 1 / TABLES_AT_ONCE }, async ({ pairs, rows }) => {
+  await sideBySide(loads, async ({ pairs, rows }) => {
     const doubtful = pairs.filter(
       ({ source, convert }) => masks.on([source]).some(mayRefuse) || (convert && masks.changes([source])),
     );

@@ -8,6 +8,7 @@ import { referenceReader, type ValueReader, valueEdit } from '../../core/model/r
 import type { Column } from '../../dialects/catalog.ts';
 import type { Database, RowSource } from '../../dialects/database.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
+import { sideBySide } from '../../support/together.ts';
 import { asKey } from '../../values/compare.ts';
 import { applyEdits, type Edit } from '../../values/json-text.ts';
 import type { Row, TypeOfKind } from '../../values/types.ts';
@@ -93,22 +94,29 @@ export async function planRenumbering(
         : (parentColumns[fields.findIndex((field) => field.column === column && field.format === 'plain')] ?? []),
     );
 
-  const own = new Map<Column, Renumbering>();
-  for (const copy of plan.copies) {
-    for (const { source: column, target: numbered } of copy.pairs) {
-      if (!numbered.sequence || pointsAt(column).length > 0) continue;
-      const { increment } = numbered.sequence;
-      if (increment < 0n || !['integer', 'decimal'].includes(column.type.kind)) {
+  const numbered = plan.copies.flatMap((copy) =>
+    copy.pairs.flatMap((pair) => {
+      const {
+        source: column,
+        target: { sequence },
+      } = pair;
+      if (!sequence || pointsAt(column).length > 0) return [];
+      if (sequence.increment < 0n || !['integer', 'decimal'].includes(column.type.kind)) {
         throw new RefusedError(
           `--no-identity needs rising whole numbers, and ${copy.source.name}.${column.name} is not that.`,
         );
       }
+      return { copy, pair, step: sequence.increment };
+    }),
+  );
+  const own = new Map(
+    await sideBySide(numbered, async ({ copy, pair: { source: column, target: to }, step }) => {
       const type = column.type.kind === 'integer' ? column.type : { ...column.type, ...ANY_INTEGER };
-      const ids = new Renumbering(type, (await target.highestValue(copy.target, numbered)) + increment, increment);
+      const ids = new Renumbering(type, (await target.highestValue(copy.target, to)) + step, step);
       await ids.read(rowsOf(source, copy, column));
-      own.set(column, ids);
-    }
-  }
+      return [column, ids] as const;
+    }),
+  );
 
   /** A key may itself be a reference, as in a table that extends another. */
   const idsOf = (column: Column, seen: Column[] = []): Renumbering | undefined =>
