@@ -79,7 +79,7 @@ async function bundle(): Promise<Map<string, Uint8Array>> {
     // The SSH client tries these native add-ons, and does without them.
     external: ['cpu-features', '*.node'],
     plugins: [slimManifest, usersKysely, quickStart],
-    loader: { '.yml': 'text' },
+    loader: { '.yml': 'text', '.bash': 'text', '.zsh': 'text', '.fish': 'text' },
     write: false,
     metafile: true,
   });

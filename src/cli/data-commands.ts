@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { givenFields, withJobFlags, withWritingFlags } from '../flags/common.ts';
+import { GROUPS, givenFields, withJobFlags, withWritingFlags } from '../flags/common.ts';
 import { withRecordFlags } from '../flags/records.ts';
 import type { Handlers } from './handlers.ts';
 
@@ -43,12 +43,15 @@ Examples:
   const undo = data
     .command('undo')
     .description('delete the rows and files that labelled runs created')
+    .optionsGroup(GROUPS.databases)
     .option('-t, --target <environment>', 'environment or URL to delete from (required)')
+    .optionsGroup(GROUPS.selection)
     .option('--label <name>', 'the label of those runs (required)');
   withJobFlags(withWritingFlags(undo)).action((_, command: Command) => run({ job: 'undo', ...givenFields(command) }));
 
   withJobFlags(data.command('labels'))
     .description('list the labels that a database has')
+    .optionsGroup(GROUPS.databases)
     .option('-t, --target <environment>', 'environment or URL to read (required)')
     .action((_, command: Command) => run({ job: 'labels', ...givenFields(command) }));
 }

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import {
+  GROUPS,
   givenFields,
   number,
   repeatable,
@@ -15,6 +16,7 @@ export function addDbCommands(program: Command, { run, printSchema }: Handlers):
   const db = program.command('db').description('move, compare and reset whole tables');
   const transfer = withTableSelection(db.command('transfer'), 'write')
     .description('copy tables into another database, in any dialect')
+    .optionsGroup(GROUPS.writing)
     .option('--on-conflict <strategy>', 'fail (default), skip, update or replace a row whose key exists')
     .option('--truncate', "empty the target's tables first")
     .option('--sync', "make the tables equal to the source's, writing only the rows that differ")
@@ -23,12 +25,14 @@ export function addDbCommands(program: Command, { run, printSchema }: Handlers):
     .option('--keep-constraints', "keep the target's foreign keys and triggers on while loading")
     .option('--no-fk', 'the same as --keep-constraints')
     .option('--no-identity', 'let the target number the rows; references follow')
+    .optionsGroup(GROUPS.running)
     .option('--no-same-server', 'send rows through rowferry even within one server')
     .option('--resume', 'leave alone the tables that an earlier run finished')
     .option('--parallel <tables>', 'tables loaded at once (default: 4)', number)
     .option('--split <connections>', 'load each large, empty table in this many parts at once', number)
     .option('--batch-size <rows>', 'most rows in one INSERT (default: 1000)', number);
   withCopyingFlags(withExportFlags(transfer, 'write the tables to this file or folder, in place of --to'))
+    .optionsGroup(GROUPS.archives)
     .option('--import <path>', 'load this file or folder into [source], in place of --to')
     .addHelpText(
       'after',
@@ -51,6 +55,7 @@ Examples:
 
   withTableSelection(db.command('schema'), 'take the dialect and the types from')
     .description('print the SQL that makes the schema')
+    .optionsGroup(GROUPS.other)
     .option('--dialect <name>', "postgres, mysql, mssql or sqlite (default: the source's)")
     .action((source: string | undefined, _, command: Command) => printSchema(tableFields(source, command)));
 
@@ -61,6 +66,7 @@ Examples:
     );
   withPreviewFlags(db.command('prune'))
     .description('drop the previews that have not been seeded for some time')
+    .optionsGroup(GROUPS.selection)
     .option('--older-than <age>', 'such as 14d or 12h')
     .action((target: string | undefined, _, command: Command) =>
       run({ job: 'prune', ...previewFields(target, command) }),
@@ -70,7 +76,9 @@ Examples:
 function withPreviewFlags(command: Command): Command {
   return withJobFlags(command)
     .argument('[target]', 'an environment with "ephemeral: true" (default: the only one)')
+    .optionsGroup(GROUPS.databases)
     .option('-t, --target <environment>', 'the same as [target]')
+    .optionsGroup(GROUPS.writing)
     .option('--dry-run', 'show the plan and drop nothing');
 }
 
@@ -84,9 +92,11 @@ function previewFields(argument: string | undefined, command: Command): Record<s
 function withTableSelection(command: Command, verb: string): Command {
   return command
     .argument('[source]', 'environment or URL to read (default: the active environment)')
+    .optionsGroup(GROUPS.databases)
     .option('--to <environment>', `environment or URL to ${verb}`)
     .option('-s, --source <environment>', 'the same as [source]')
     .option('-t, --target <environment>', 'the same as --to')
+    .optionsGroup(GROUPS.selection)
     .option('--tables <names>', 'only these tables, with commas; * and ? are wildcards', repeatable)
     .option('--exclude <names>', 'leave these tables out', repeatable);
 }

@@ -1,6 +1,6 @@
-import { Command, CommanderError, Option } from 'commander';
+import { Argument, Command, CommanderError, Help, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import { usageError } from '../flags/common.ts';
+import { GROUPS } from '../flags/common.ts';
 import { exitCodeOfError, failureOf } from '../report/failure.ts';
 import { printableLines } from '../report/printable.ts';
 import { RequestError } from '../support/errors.ts';
@@ -12,6 +12,12 @@ import type { GlobalFlags } from './run-command.ts';
 import { addSchemaCommands } from './schema-commands.ts';
 import type { InitFlags } from './setup-commands.ts';
 
+const HEADINGS = ['Getting started:', 'Moving data:', 'Building a schema:', 'Commands:', ...Object.values(GROUPS)];
+
+/** Commands share flags and add them in any order, and the headings keep theirs. */
+const groupItems: Help['groupItems'] = (...given) =>
+  new Map([...new Help().groupItems(...given)].sort(([a], [b]) => HEADINGS.indexOf(a) - HEADINGS.indexOf(b)));
+
 /** Defines the commands and flags. The handlers are passed in, so that the engine loads only when a command runs. */
 export function buildProgram(handlers: Handlers): Command {
   const program = new Command('rowferry')
@@ -22,7 +28,7 @@ export function buildProgram(handlers: Handlers): Command {
     .addOption(new Option('--output <format>', 'output format').choices(['table', 'text', 'json', 'mermaid']))
     .option('-y, --yes', 'write without asking')
     .option('-H, --headless', 'the same as --yes')
-    .configureHelp({ showGlobalOptions: true })
+    .configureHelp({ showGlobalOptions: true, groupItems })
     .configureOutput({ outputError: () => undefined })
     .exitOverride()
     .addHelpText(
@@ -37,11 +43,14 @@ Examples:
 
 Exit codes: 0 done, 1 failed, 2 refused with nothing written, 3 partly written.`,
     );
+  program.commandsGroup('Moving data:');
   addDataCommands(program, handlers);
   addDbCommands(program, handlers);
   addMaskCommands(program, handlers.masks);
+  program.commandsGroup('Building a schema:');
   addSchemaCommands(program, handlers.schema);
   program
+    .commandsGroup('Getting started:')
     .command('init')
     .description('read a database, and write a rowferry.yml for it')
     .argument('[url]', 'the database to read (default: PROD_DATABASE_URL)')
@@ -57,8 +66,26 @@ Exit codes: 0 done, 1 failed, 2 refused with nothing written, 3 partly written.`
   program
     .command('use')
     .description('choose the environment that db commands read by default')
-    .argument('<name>')
+    .argument('<environment>')
     .action(handlers.use);
+  program
+    .command('completion')
+    .description('print the script that completes commands in a shell')
+    .addArgument(new Argument('<shell>').choices(['bash', 'zsh', 'fish']))
+    .addHelpText(
+      'after',
+      `
+Add its line to the shell's start-up file:
+  ~/.bashrc                   eval "$(rowferry completion bash)"
+  ~/.zshrc, after compinit    eval "$(rowferry completion zsh)"
+  ~/.config/fish/config.fish  rowferry completion fish | source`,
+    )
+    .action(async (shell: 'bash' | 'zsh' | 'fish') => {
+      process.stdout.write((await import('./completion/scripts.ts')).SCRIPTS[shell]);
+    });
+  program.command('__complete [words...]', { hidden: true }).action(async (words: string[]) => {
+    process.stdout.write(`${await (await import('./completion/complete.ts')).complete(program, words)}\n`);
+  });
   return program;
 }
 
@@ -114,10 +141,16 @@ export async function runCli(argv: readonly string[]): Promise<number> {
     return exitCode;
   } catch (thrown) {
     if (thrown instanceof CommanderError && thrown.exitCode === 0) return 0;
-    const error = thrown instanceof CommanderError ? usageError(thrown, '--help') : thrown;
+    const error =
+      thrown instanceof CommanderError ? (await import('./usage.ts')).explainUsage(thrown, program, argv) : thrown;
     const failure = failureOf(error);
     if (json) process.stdout.write(`${JSON.stringify(failure)}\n`);
-    else process.stderr.write(`Error: ${printableLines(failure.error)}\n`);
+    else {
+      const { paragraph } = await import('../report/terminal.ts');
+      process.stderr.write(
+        `${paragraph(`Error: ${printableLines(failure.error)}`, process.stderr.columns || undefined)}\n`,
+      );
+    }
     return exitCodeOfError(error);
   }
 }

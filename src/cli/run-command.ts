@@ -1,6 +1,7 @@
 import { activeEnvironment } from '../config/active.ts';
 import { noormNotice } from '../config/noorm-folder.ts';
 import { loadProject, type Project } from '../config/project.ts';
+import { environmentChoices } from '../config/resolve.ts';
 import { parseRequest } from '../jobs/request.ts';
 import type { PlanView } from '../jobs/result.ts';
 import { runJob } from '../jobs/run/run-job.ts';
@@ -34,10 +35,11 @@ const toStderr = (text: string) => void process.stderr.write(`${text}\n`);
 export function sourceOrActive(given: unknown, project: Project): string {
   const source = given ?? activeEnvironment(project);
   if (source) return String(source);
-  throw new RequestError(
-    `Name the database, or choose one with "rowferry use NAME" or ROWFERRY_CONFIG. ${noormNotice(project)}`.trim(),
-    'source',
-  );
+  const [first] = Object.keys(project.config.environments ?? {});
+  const advice = first
+    ? `Name the database, or choose a default with a command such as "rowferry use ${first}".${environmentChoices(project)}`
+    : `Name the database by its URL, or run "rowferry init" to give it a name. ${noormNotice(project)}`;
+  throw new RequestError(advice.trim(), 'source');
 }
 
 function questionAbout(plan: PlanView | undefined): string {

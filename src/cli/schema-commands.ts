@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { givenFields, number, withPullRequestFlag, withWritingFlags } from '../flags/common.ts';
+import { GROUPS, givenFields, number, withPullRequestFlag, withWritingFlags } from '../flags/common.ts';
 
 /** `name` is the command's two words, such as `changes ff`. */
 export type SchemaCommandHandler = (
@@ -15,9 +15,10 @@ export function addSchemaCommands(program: Command, handle: SchemaCommandHandler
     const command = parent
       .command(usage)
       .description(description)
+      .optionsGroup(GROUPS.databases)
       .option('-t, --target <environment>', 'environment or URL (default: the active environment)')
       .action(() => handle(`${parent.name()} ${command.name()}`, command.processedArgs.flat(), givenFields(command)));
-    return withPullRequestFlag(writes ? withWritingFlags(command) : command);
+    return withPullRequestFlag(writes ? withWritingFlags(command) : command).optionsGroup(GROUPS.other);
   };
 
   add(

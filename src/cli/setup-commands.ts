@@ -11,6 +11,7 @@ import { suggestConfig } from '../jobs/setup/suggest-config.ts';
 import { suggestPreviews, withPreviews } from '../jobs/setup/suggest-previews.ts';
 import type { ModelTrial } from '../jobs/setup/try-model.ts';
 import { printable } from '../report/printable.ts';
+import { paragraph } from '../report/terminal.ts';
 import { groupBy, unique } from '../support/collections.ts';
 import { assertDefined, RefusedError, RequestError } from '../support/errors.ts';
 import { counted, sample } from '../support/names.ts';
@@ -70,7 +71,7 @@ export async function runInit(
   const text = place ? withPreviews(suggested.text, place) : suggested.text;
   const left = `These look personal, and every rule that was tried breaks a constraint: ${sample(unmasked, 30)}. Give each a rule of your own.`;
   for (const warning of [...source.warnings, ...trial.warnings, ...(unmasked.length > 0 ? [left] : [])])
-    process.stderr.write(`Warning: ${printable(warning)}\n`);
+    process.stderr.write(`${paragraph(`Warning: ${printable(warning)}`, process.stderr.columns || undefined)}\n`);
   write(configPath, text);
 
   const variables = unique([...text.matchAll(/: "?\$\{(\w+)\}/g)].map(([, name = '']) => name));
@@ -156,9 +157,13 @@ export async function runDoctor(names: readonly string[], { config, json }: Glob
   print(
     json
       ? JSON.stringify({ success: faults === 0, checks, ...(faults > 0 && { error: verdict }) }, null, 2)
-      : [...lines, verdict].map(printable).join('\n'),
+      : forScreen([...lines, verdict]),
   );
   return faults > 0 ? 1 : 0;
+}
+
+function forScreen(lines: readonly string[]): string {
+  return paragraph(lines.map(printable).join('\n'), process.stdout.columns || Number(process.env.COLUMNS) || undefined);
 }
 
 function print(text: string): void {

@@ -74,3 +74,10 @@ export interface Environment {
 export function withConnection(environment: Environment, changes: Partial<ConnectionSettings>): Environment {
   return { ...environment, connection: { ...environment.connection, ...changes } };
 }
+
+/** Where a key of an environment goes, for advice. A bare URL has no name, and so no such place yet. */
+export function placeOfKey(name: string | undefined, key: string): string {
+  return name === undefined
+    ? `rowferry.yml, under "${key}" of an environment that you add for this URL`
+    : `environments.${name}.${key}`;
+}

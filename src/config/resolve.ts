@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { ConfigError, RequestError } from '../support/errors.ts';
-import { suggest } from '../support/names.ts';
+import { sample, suggest } from '../support/names.ts';
 import { redact } from '../support/redact.ts';
 import { mayBeSameDatabase } from './address.ts';
 import { looksLikeUrl } from './connection-url.ts';
@@ -143,7 +143,14 @@ export function unknownEnvironment(project: Project, name: string, field: string
     ? suggest(name, Object.keys(config.environments ?? {})) || `${configPath} has none.`
     : noormNotice(project) ||
       'No rowferry.yml was found here or above. Pass --config PATH, or a connection URL in place of the name.';
-  return new RequestError(`The ${field} "${name}" is not a configured environment. ${help}`, field);
+  const asFile = /\.(db|sqlite3?)$/i.test(name) ? ` For a SQLite file, write sqlite:${name}.` : '';
+  return new RequestError(`The ${field} "${name}" is not a configured environment. ${help}${asFile}`, field);
+}
+
+/** A sentence that lists the environments, with a space before it. Empty if there are none. */
+export function environmentChoices({ config }: Project): string {
+  const names = Object.keys(config.environments ?? {});
+  return names.length > 0 ? ` The environments are: ${sample(names, 15)}.` : '';
 }
 
 /** The part of a plan that names the target's default schema, if a setting of ours or of the server's has chosen it. */

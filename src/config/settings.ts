@@ -24,7 +24,9 @@ const DIALECTS = new Map<string, DialectName>([
   ['sqlserver', 'mssql'],
   ['sqlite', 'sqlite'],
 ]);
-const PORTS = { postgres: 5432, mysql: 3306, mssql: 1433 };
+export type ServerDialect = Exclude<DialectName, 'sqlite'>;
+
+export const PORTS: Record<ServerDialect, number> = { postgres: 5432, mysql: 3306, mssql: 1433 };
 /** The name by which SQLite's users ask for a database that lasts only while they are connected. */
 export const IN_MEMORY = ':memory:';
 

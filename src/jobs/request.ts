@@ -115,7 +115,7 @@ const recordsJob = {
   maxFileBytes: size.optional().describe('Refuses a job whose files to copy are larger than this in all.'),
 };
 
-const CONFLICT_STRATEGIES = ['fail', 'skip', 'update', 'replace'] as const satisfies ConflictStrategy[];
+export const CONFLICT_STRATEGIES = ['fail', 'skip', 'update', 'replace'] as const satisfies ConflictStrategy[];
 
 export function tableNames(items: readonly string[]): string[] {
   return items.flatMap((item) => item.split(/[,\n]/)).flatMap((name) => name.trim() || []);

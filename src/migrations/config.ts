@@ -2,7 +2,7 @@ import { activeEnvironment } from '../config/active.ts';
 import type { ConnectionSettings, Environment } from '../config/environment.ts';
 import { noormNotice } from '../config/noorm-folder.ts';
 import type { Project, Variables } from '../config/project.ts';
-import { environmentConfig, protectedAs, resolveEnvironment, stageOf } from '../config/resolve.ts';
+import { environmentChoices, environmentConfig, protectedAs, resolveEnvironment, stageOf } from '../config/resolve.ts';
 import type { ConnectionFields } from '../config/schema.ts';
 import { connectionSettings } from '../config/settings.ts';
 import { fillVariables } from '../config/variables.ts';
@@ -38,7 +38,7 @@ export function resolveConfig(project: Project, wanted: string | undefined, stag
   const { overrides, fields, paths } = variableSettings(project.variables);
   if (chosen === undefined && !(overrides.dialect && (overrides.database ?? overrides.filename))) {
     throw new ConfigError(
-      `No environment is chosen. ${noormNotice(project) || 'Name one, set ROWFERRY_CONFIG, or set ROWFERRY_CONNECTION_DIALECT and ROWFERRY_CONNECTION_DATABASE.'}`,
+      `No environment is chosen. ${noormNotice(project) || 'Name one, set ROWFERRY_CONFIG, or set ROWFERRY_CONNECTION_DIALECT and ROWFERRY_CONNECTION_DATABASE.'}${environmentChoices(project)}`,
     );
   }
 

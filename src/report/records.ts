@@ -152,7 +152,8 @@ function recordsTotals({ entities, files }: RecordsResult) {
 
 function recordsOutcome(result: RecordsResult): string {
   const differing = sum(result.entities, (entity) => entity.differing);
-  if (result.success && result.entities.every(({ selected, dependencies }) => selected + dependencies === 0))
+  // Tables that are taken whole come even then, as dependencies.
+  if (result.success && !hasWork(result) && result.entities.every(({ selected }) => selected === 0))
     return 'Nothing to do: no row was selected.';
   const skipped = result.files.skipped?.length ?? 0;
   if (!hasWork(result) && result.success && skipped > 0)

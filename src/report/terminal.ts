@@ -31,8 +31,20 @@ function wrapped(text: string, width: number): string[] {
 export function paragraph(text: string, columns = Number.POSITIVE_INFINITY): string {
   return text
     .split('\n')
-    .map((line) => (widthOf(line) > columns ? wrapped(line, columns - 2).join('\n  ') : line))
+    .map((line) => (widthOf(line) > columns ? withHangingIndent(line, columns) : line))
     .join('\n');
+}
+
+/** A URL or a path stays whole even if it is too long, so that it can be copied. */
+function withHangingIndent(line: string, columns: number): string {
+  const indent = ' '.repeat(line.length - line.trimStart().length);
+  const lines: string[] = [];
+  for (const word of line.trim().split(' ')) {
+    const longer = `${lines.at(-1)} ${word}`;
+    if (lines.length > 0 && widthOf(longer) <= columns) lines[lines.length - 1] = longer;
+    else lines.push(`${indent}${lines.length > 0 ? '  ' : ''}${word}`);
+  }
+  return lines.join('\n');
 }
 
 /** Where the width is not known, a grid keeps its own, and only its notes are wrapped. */

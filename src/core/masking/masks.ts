@@ -15,10 +15,11 @@
 // target's logs and backups, or in its tables if the job were killed.
 
 import { existsSync } from 'node:fs';
-import type { Environment } from '../../config/environment.ts';
+import { type Environment, placeOfKey } from '../../config/environment.ts';
 import { maskPath, REVIEWED_FILE } from '../../config/mask-files.ts';
 import { isConditional, isKeyedStep, type Masking } from '../../config/masking.ts';
 import type { Project } from '../../config/project.ts';
+import { aliasesOf, environmentConfig } from '../../config/resolve.ts';
 import type { ReviewedTables } from '../../config/reviewed.ts';
 import type { ReferenceConfig } from '../../config/schema.ts';
 import type { Catalog, Column, Table } from '../../dialects/catalog.ts';
@@ -53,6 +54,13 @@ export interface MaskContext {
 
 type LostReference = [ReferenceConfig, ConfigError];
 
+function rulesPlaceOf({ project, masking, source }: MaskContext, label: string): string {
+  if (source && !('connection' in source)) return 'the masks of the environment that these files are exported from';
+  const own = masking?.environment ?? (environmentConfig(project, label) ? label : undefined);
+  // A bare URL gets the masks of an environment with its address.
+  return placeOfKey(own ?? (source && aliasesOf(project, source, () => true)[0]?.name), 'mask');
+}
+
 /** An environment's masking rules, applied to its tables. */
 export class Masks {
   readonly masking: Masking | undefined;
@@ -69,12 +77,14 @@ export class Masks {
   readonly constraints = new Map<string, FieldMask[]>();
   /** Under `maskStrict`, the columns that have been reviewed, if there is such a file. */
   reviewed: ReviewedTables | undefined;
+  /** Where the user would write a rule, for advice. */
+  rulesPlace = '';
   readonly #byColumn = new Map<Column, FieldMask[]>();
 
   /** If there is a target, masks also respect its column lengths, unique keys and foreign keys. */
   static async create(
     context: MaskContext,
-    rows: RowSource,
+    rows: RowSource & { label: string },
     source: Catalog,
     target: Catalog | undefined,
   ): Promise<Masks> {
@@ -84,6 +94,7 @@ export class Masks {
     const entities = model ? await loadEntities(rows, source, model) : [];
     const code = masking ? await loadRuleCode(project, masking) : {};
     const masks = new Masks(context, source, target, { entities, lost, code });
+    masks.rulesPlace = rulesPlaceOf(context, rows.label);
     if (!masking && !unmasked && context.source && 'connection' in context.source)
       masks.warnings.push(...checkLookalikes(project, context.source, source));
     const path = maskPath(project, REVIEWED_FILE);

@@ -3,7 +3,8 @@ import { checkServerIdentity, type TLSSocket } from 'node:tls';
 import tedious from 'tedious';
 import type { ConnectionSettings, Environment } from '../../config/environment.ts';
 import type { TlsSettings } from '../../config/tls.ts';
-import { awaitConnection, CONNECT_TIMEOUT_MS, connectOrExplain } from '../shared/connect.ts';
+import { awaitConnection, CONNECT_TIMEOUT_MS } from '../shared/connect.ts';
+import { connectOrExplain } from '../shared/connect-or-explain.ts';
 import type { SilenceProbe } from '../shared/silence.ts';
 import { openSocket } from '../shared/socket.ts';
 
@@ -13,7 +14,7 @@ const TLS_PACKET_BYTES = 16_000;
 const CANNOT_OPEN_DATABASE = 4060;
 
 export function connect(environment: Environment, signal: AbortSignal | undefined): Promise<tedious.Connection> {
-  return connectOrExplain(environment, signal, (settings) => connectClient(settings, signal));
+  return connectOrExplain(environment, signal, connectClient);
 }
 
 /** An ordinary login may not see its other sessions, so this finds only a server that no longer answers. */

@@ -2,13 +2,8 @@ import { isIP } from 'node:net';
 import mysql from 'mysql2';
 import type { ConnectionSettings, Environment } from '../../config/environment.ts';
 import { messageOf } from '../../support/errors.ts';
-import {
-  awaitConnection,
-  CONNECT_TIMEOUT_MS,
-  cancelTimeoutMs,
-  connectOrExplain,
-  ExplainedError,
-} from '../shared/connect.ts';
+import { awaitConnection, CONNECT_TIMEOUT_MS, cancelTimeoutMs, ExplainedError } from '../shared/connect.ts';
+import { connectOrExplain } from '../shared/connect-or-explain.ts';
 import { openSocket } from '../shared/socket.ts';
 import { destroyConnection } from './driver-internals.ts';
 
@@ -17,7 +12,7 @@ export function connect(
   signal: AbortSignal | undefined,
   options: mysql.ConnectionOptions = {},
 ): Promise<mysql.Connection> {
-  return connectOrExplain(environment, signal, (settings) => connectClient(settings, signal, options));
+  return connectOrExplain(environment, signal, (settings, own) => connectClient(settings, own, options));
 }
 
 async function connectClient(

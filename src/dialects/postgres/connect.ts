@@ -7,10 +7,10 @@ import {
   awaitConnection,
   CONNECT_TIMEOUT_MS,
   cancelTimeoutMs,
-  connectOrExplain,
   KEEP_ALIVE_MS,
   withPassword,
 } from '../shared/connect.ts';
+import { connectOrExplain } from '../shared/connect-or-explain.ts';
 import { openSocket } from '../shared/socket.ts';
 import { type BackendKey, backendKeyOf, listenForVersion, socketOf } from './driver-internals.ts';
 import { checkServer, requireChannelBinding } from './requirements.ts';
@@ -33,12 +33,12 @@ export function connect(
   signal: AbortSignal | undefined,
   options: ClientOptions = {},
 ): Promise<pg.Client> {
-  return connectOrExplain(environment, signal, async (settings) => {
-    const client = await connectClient(settings, signal, options);
+  return connectOrExplain(environment, signal, async (settings, own) => {
+    const client = await connectClient(settings, own, options);
     await awaitConnection(
       Promise.all([checkServer(client, settings), prepareCancel(client, settings)]),
       () => socketOf(client.connection).destroy(),
-      signal,
+      own,
     );
     return client;
   });

@@ -1,13 +1,8 @@
-import type { ConnectionSettings, Environment } from '../../config/environment.ts';
-import { messageOf, transient } from '../../support/errors.ts';
+import type { ConnectionSettings } from '../../config/environment.ts';
 import { withTimeout } from '../../support/timeout.ts';
-import { DatabaseError, MissingDatabaseError } from '../database.ts';
 
 export const CONNECT_TIMEOUT_MS = 20_000;
 export const KEEP_ALIVE_MS = 30_000;
-/** Failures that are worth a retry. A refused or unanswered connection is not one: it usually means a wrong address. */
-const TRANSIENT_FAILURE =
-  /ECONNRESET|EPIPE|EAI_AGAIN|hang up|terminated unexpectedly|server closed|starting up|shutting down|in recovery|too many|connection slots|no more connections/i;
 
 /** A failure to connect whose fix is known. */
 export class ExplainedError extends Error {
@@ -19,29 +14,10 @@ export class ExplainedError extends Error {
   }
 }
 
-/** Connects, without TLS if that is optional and the server has none, and explains a failure. */
-export async function connectOrExplain<T>(
-  { label, connection: configured, suspects = [] }: Environment,
-  signal: AbortSignal | undefined,
-  connect: (settings: ConnectionSettings) => Promise<T>,
-): Promise<T> {
-  try {
-    signal?.throwIfAborted();
-    const connection = await withPassword(configured, signal);
-    return await connect(connection).catch((error: unknown) => {
-      const noTls = /does not support (SSL|secure)|pg_hba.*SSL (encryption|on)/.test(messageOf(error));
-      if (noTls && connection.tls?.optional && !signal?.aborted) return connect({ ...connection, tls: undefined });
-      throw error;
-    });
-  } catch (error) {
-    signal?.throwIfAborted();
-    const cause = messageOf(error).replace(/\.$/, '');
-    const advice = explanationIn(error)?.advice ?? adviceFor(cause);
-    // A misspelled parameter, or a password that was cut short, may be the real cause.
-    const message = [`Cannot connect to ${label}: ${cause}.`, advice, ...suspects].join(' ');
-    if (isMissingDatabase(error)) throw new MissingDatabaseError(label, message, error);
-    throw new DatabaseError(message, { kind: 'connection' }, TRANSIENT_FAILURE.test(cause) ? transient(error) : error);
-  }
+/** A driver may have wrapped it. */
+export function explanationIn(error: unknown): ExplainedError | undefined {
+  if (error instanceof ExplainedError) return error;
+  return error instanceof Error ? explanationIn(error.cause) : undefined;
 }
 
 export async function withPassword(
@@ -77,26 +53,4 @@ export async function awaitConnection(
   } finally {
     signal?.removeEventListener('abort', onAbort);
   }
-}
-
-/** Servers translate their messages, so the codes count too. A pooler passes on only the message. */
-function isMissingDatabase(error: unknown): boolean {
-  const { code } = Object(error) as { code?: unknown };
-  return code === '3D000' || code === 'ER_BAD_DB_ERROR' || /database ".*" does not exist/.test(messageOf(error));
-}
-
-/** A driver may have wrapped it. */
-function explanationIn(error: unknown): ExplainedError | undefined {
-  if (error instanceof ExplainedError) return error;
-  return error instanceof Error ? explanationIn(error.cause) : undefined;
-}
-
-function adviceFor(cause: string): string {
-  if (/^passwordCommand/.test(cause)) return 'Run it yourself to see why. It must print the password and nothing else.';
-  if (/altnames|cert's/.test(cause)) return 'Set ssl.servername, or use sslmode=verify-ca with the CA.';
-  if (/certificate/i.test(cause)) return "Give the server's CA as ssl.ca or sslrootcert.";
-  if (/SSL|secure|encryption/i.test(cause)) return 'Check sslmode.';
-  if (/database/i.test(cause)) return 'Check the database name, and that the user may use it.';
-  if (/password|login|denied|role/i.test(cause)) return 'Check the user and the password.';
-  return 'Check the host and port, and that the server is running and reachable from here.';
 }

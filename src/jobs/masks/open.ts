@@ -1,6 +1,6 @@
 import { hasMasking, maskingOf } from '../../config/masking.ts';
 import type { Project } from '../../config/project.ts';
-import { environmentConfig, resolveEnvironment, unknownEnvironment } from '../../config/resolve.ts';
+import { environmentChoices, environmentConfig, resolveEnvironment, unknownEnvironment } from '../../config/resolve.ts';
 import { annotateCatalogs } from '../../core/mapping/annotate.ts';
 import { selectReadableTables, type TableSelection } from '../../core/mapping/select-tables.ts';
 import { Masks } from '../../core/masking/masks.ts';
@@ -46,9 +46,11 @@ export function withMasks<T>(
   );
 }
 
-function onlyMasked({ config }: Project): string {
+function onlyMasked(project: Project): string {
+  const { config } = project;
   const names = Object.entries(config.environments ?? {}).flatMap(([name, own]) => (hasMasking(own) ? name : []));
   if (names.length === 1 && names[0]) return names[0];
-  const known = names.length > 0 ? `These have masks: ${names.join(', ')}.` : 'None has masks yet.';
+  const known =
+    names.length > 0 ? `These have masks: ${names.join(', ')}.` : `None has masks yet.${environmentChoices(project)}`;
   throw new RequestError(`Name the environment. ${known}`, 'source');
 }

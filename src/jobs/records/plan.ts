@@ -13,6 +13,7 @@ import { LargeObjectMap, reviewPointers } from '../../core/load/large-objects.ts
 import { annotateCatalogs } from '../../core/mapping/annotate.ts';
 import { together } from '../../support/together.ts';
 import type { JobContext } from '../context.ts';
+import { withSwapAdvice } from '../direction.ts';
 import { prepareTarget } from '../target.ts';
 import type { RecordsPlan } from './check/check.ts';
 import { checkRecords } from './check/check.ts';
@@ -29,7 +30,8 @@ export async function planRecords(input: SelectInput & { context: JobContext }):
     target.readCatalog(),
     target.isSameDatabase(source),
   ]);
-  prepareTarget(targetCatalog, context);
+  // With no tables on either side, the source is the one to mend.
+  if (sourceCatalog.tables.length > 0) prepareTarget(targetCatalog, context);
   annotateCatalogs(context.project.config, sourceCatalog, targetCatalog);
   const notes = new Set<string>();
   const [selection, , idMap] = await together([
@@ -56,7 +58,7 @@ export async function planRecords(input: SelectInput & { context: JobContext }):
     triggers,
     sameDatabase,
     creating: context.creating,
-  });
+  }).catch((error: unknown) => Promise.reject(withSwapAdvice(error, context, targetCatalog)));
   const remembers = await checkFreshIds(checked.sets, idMap);
   return { ...selection, ...checked, idMap, remembersAs: remembers ? identity : undefined };
 }

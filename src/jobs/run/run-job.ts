@@ -1,10 +1,13 @@
+import type { Environment } from '../../config/environment.ts';
 import { maskedAlias, maskedAs, maskingOf } from '../../config/masking.ts';
 import { previewOf, variesByPullRequest } from '../../config/previews.ts';
-import { forPullRequest } from '../../config/project.ts';
+import { forPullRequest, type Project } from '../../config/project.ts';
 import { isSameFile, protectedAs, resolveEnvironment } from '../../config/resolve.ts';
+import { MissingDatabaseError } from '../../dialects/database.ts';
 import { ForbiddenError, RefusedError, RequestError } from '../../support/errors.ts';
 import type { AttemptContext, JobContext, JobOptions, SourceContext, TargetContext } from '../context.ts';
 import { newRetryState } from '../context.ts';
+import { maskedTargetWarnings, swapAdvice } from '../direction.ts';
 import { withPreset } from '../presets.ts';
 import type {
   DropRequest,
@@ -65,7 +68,18 @@ function prepareJob(asked: JobRequest, given: Omit<AttemptContext, 'warnings'>):
       (await import('../verify/job.ts'))
         .runVerifyJob(request, context)
         .catch((error: unknown) => explainMissingPreview(error, context));
-  return loading(request.job === 'tables' ? resolveAliases(request) : request, context, loadRows);
+  const warnings = [...context.warnings, ...maskedTargetWarnings(context)];
+  const load = loading(
+    request.job === 'tables' ? resolveAliases(request) : request,
+    { ...context, warnings },
+    loadRows,
+  );
+  return () =>
+    load().catch((error: unknown) => {
+      if (error instanceof MissingDatabaseError && error.label === context.source.label)
+        error.message += swapAdvice(context);
+      throw error;
+    });
 }
 
 async function explainMissingPreview(error: unknown, { project, source, target }: JobContext): Promise<never> {
@@ -108,9 +122,20 @@ function withTarget(
   const guarded = onlyReads || request.allowProtected ? undefined : protectedAs(options.project, target);
   if (onlyReads || !guarded) return { ...options, target, warnings: target.warnings };
   const what = guarded === target.name ? 'is protected' : `has the address of ${guarded}, which is protected`;
-  const message = `The target ${target.label} ${what}. Writing to it needs --allow-protected.`;
+  const cure = options.remote ? 'It is never written from here.' : 'Writing to it needs --allow-protected.';
+  const message = `The target ${target.label} ${what}.${swapAdviceFor(options.project, request, target)} ${cure}`;
   if (!request.dryRun) throw new ForbiddenError(message, 'target');
   return { ...options, target, warnings: [...target.warnings, message] };
+}
+
+function swapAdviceFor(project: Project, request: JobRequest, target: Environment): string {
+  if (request.job !== 'copy' && request.job !== 'transfer' && request.job !== 'tables') return '';
+  try {
+    return swapAdvice({ project, target, source: resolveEnvironment(project, request.source, 'source') });
+  } catch {
+    // The refusal matters more than a fault in the source's settings.
+    return '';
+  }
 }
 
 function withSource<C extends AttemptContext>(

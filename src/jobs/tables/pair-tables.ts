@@ -10,11 +10,12 @@ import { buildEntities, fittingModel } from '../../core/model/entities.ts';
 import { type Catalog, copiedKey, type Table } from '../../dialects/catalog.ts';
 import type { Database, TableSource } from '../../dialects/database.ts';
 import { dependencyOrder } from '../../support/dependency-order.ts';
-import { RefusedError } from '../../support/errors.ts';
+import { RefusedError, RequestError } from '../../support/errors.ts';
 import { namesOf, sample } from '../../support/names.ts';
 import { together } from '../../support/together.ts';
 import type { TablesContext } from '../context.ts';
 import { isEnvironment } from '../context.ts';
+import { emptySourceMessage } from '../direction.ts';
 import { prepareTarget } from '../target.ts';
 import { checkReadable } from './checks.ts';
 import type { PairedTables } from './plan-types.ts';
@@ -34,6 +35,8 @@ export async function pairSelectedTables(
     to.readCatalog(),
     to.isSameDatabase(from),
   ]);
+  const empty = emptySourceMessage(context, source, target);
+  if (empty) throw selection.tables ? new RequestError(empty, 'tables') : new RefusedError(empty);
   if (loads) prepareTarget(target, context);
   annotateCatalogs(context.project.config, source, target);
   const warnings = new Set(source.noSnapshot ? [source.noSnapshot] : []);
@@ -135,7 +138,7 @@ function pairCopies(
     problems.push(
       missing.length > 0
         ? `The target has none of the tables: ${sample(missing.map(({ name }) => name))}. Make them with db transfer --create.`
-        : 'No table is selected.',
+        : 'No table is selected. Check --tables and --exclude, and the schema of the source.',
     );
   }
   if (problems.length > 0) throw new RefusedError(problems);

@@ -1,16 +1,19 @@
 import { maySearchForOrphans } from '../../core/load/orphans.ts';
 import { planTriggers, triggerWarnings } from '../../core/load/triggers.ts';
 import { refuseImpossiblePairs } from '../../core/mapping/impossible-pairs.ts';
+import { migrationToolOf } from '../../core/mapping/migration-tables.ts';
 import { MaskedSource } from '../../core/masking/masked-source.ts';
 import { SMALL_TABLE_ROWS } from '../../core/read-ahead.ts';
 import { parseShard } from '../../core/shard.ts';
 import type { WriteEvent } from '../../dialects/catalog.ts';
 import type { Database, TableSource } from '../../dialects/database.ts';
+import { sum } from '../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
-import { sample } from '../../support/names.ts';
+import { counted, sample } from '../../support/names.ts';
 import { together } from '../../support/together.ts';
 import type { TablesContext } from '../context.ts';
 import { isEnvironment } from '../context.ts';
+import { swapAdvice, withSwapAdvice } from '../direction.ts';
 import type { TablesRequest } from '../request.ts';
 import { checkWritable, warningsAbout } from './checks.ts';
 import { reviewLargeObjects } from './large-objects.ts';
@@ -25,6 +28,8 @@ import { planGroups } from './transaction-groups.ts';
 
 /** A table's rows are counted up to this many. For a larger one, the plan uses the server's estimate. */
 const EXACT_ROWS = 50_000;
+/** As a multiple of the source's rows. */
+const FAR_MORE_ROWS = 100;
 
 /** Only reads. Both databases must be inside a transaction. */
 export async function planTables(
@@ -84,7 +89,12 @@ export async function planTables(
 
   await refuseImpossiblePairs(new MaskedSource(from, plan.masks), copies);
   await measure(copies, from, to);
-  checkWritable(plan, to.label);
+  try {
+    checkWritable(plan, to.label);
+  } catch (error) {
+    throw withSwapAdvice(error, context, plan.target);
+  }
+  if (!shard) for (const warning of smallSourceWarnings(plan, context)) warnings.add(warning);
   if (request.noIdentity && !request.truncate) refuseLoadedAlready(copies, context);
   await tryMasks(plan, from, to);
   // A run scans later, in the snapshot that it loads from.
@@ -96,6 +106,20 @@ export async function planTables(
   for (const warning of [...triggerWarnings(triggers, tables), ...warningsAbout(plan), ...splitWarnings(plan)])
     warnings.add(warning);
   return plan;
+}
+
+/** A source with no rows is probably the wrong database. So is one with far fewer than the run would delete. */
+function smallSourceWarnings({ copies: all, request }: TablesPlan, context: TablesContext): string[] {
+  const copies = all.filter(({ source }) => !migrationToolOf(source));
+  const filled = copies.filter(({ targetIsEmpty }) => !targetIsEmpty);
+  const [advice, deletes] = [swapAdvice(context), makesEqual(request)];
+  if (!advice || filled.length === 0) return [];
+  const [rows, targetRows] = [sum(copies, (copy) => copy.rows), sum(filled, ({ target }) => target.estimatedRows)];
+  const loss = deletes ? ', which this deletes' : '';
+  if (rows === 0) return [`These tables are empty in the source, and have rows in the target${loss}.${advice}`];
+  return deletes && targetRows > FAR_MORE_ROWS * rows
+    ? [`This replaces about ${counted(Math.round(targetRows), 'row')} of the target with ${rows}.${advice}`]
+    : [];
 }
 
 /** Renumbered rows cannot be recognised, so they would be written twice. */

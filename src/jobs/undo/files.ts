@@ -25,7 +25,9 @@ export function whyOutOfReach(
   if (schemeOf(root) !== 'file') return isBucketRoot(root) ? undefined : 'it names no valid bucket';
   if (!mayUnmask) return 'only the CLI and the SDK can delete from a local folder';
   if (foldersOf(target, project).includes(root)) return undefined;
-  return `environments.${target.name ?? 'NAME'}.buckets maps nothing to the ${describeRoot(root)}`;
+  if (!target.name)
+    return `the target is a URL, so name the environment whose buckets map to the ${describeRoot(root)}`;
+  return `environments.${target.name}.buckets maps nothing to the ${describeRoot(root)}`;
 }
 
 /** Decides which of a label's objects can go, and deletes them. */

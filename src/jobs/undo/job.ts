@@ -206,7 +206,9 @@ function undoResult(
     warnings: [
       ...context.warnings,
       ...(entries.length === 0
-        ? [`${context.target.label} has no label "${label}". "rowferry data labels" lists them.`]
+        ? [
+            `${context.target.label} has no label "${label}". "rowferry data labels -t ${context.target.name ?? 'URL'}" lists them.`,
+          ]
         : []),
       ...(plan.triggers.running.length > 0
         ? [`Deleting the rows runs ${describeTriggers(plan.triggers.running)}.`]

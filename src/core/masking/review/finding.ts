@@ -54,6 +54,6 @@ export function describeFindings(findings: readonly [Finding, ...Finding[]], mos
   return [
     `${sample(unique(findings.map(findingName)), most)}.`,
     ...unique(found).slice(0, Math.ceil(most / 10)),
-    `Give each a rule in ${place}.mask, such as "${suggestedLine(findings[0])}", or keep.`,
+    `Give each a rule in ${place}, such as "${suggestedLine(findings[0])}", or keep.`,
   ].join(' ');
 }

@@ -20,8 +20,6 @@ export interface MaskReview {
   warnings: string[];
 }
 
-const placeOf = ({ masking }: Masks) => masking?.place ?? 'environments.NAME';
-
 /**
  * Lists what a job masks, and warns of personal data that it does not. Under `maskStrict` it refuses that. Otherwise a
  * job that `onlyCompares` rows is spared the search of their values.
@@ -40,7 +38,7 @@ export async function reviewMasks(
   const unreviewed = reviewed ? unreviewedColumns(masks, reviewed, selection) : [];
   const problems = [
     ...(first && masking?.strict
-      ? [`maskStrict is set, and these look personal: ${describeFindings([first, ...rest], 100, masking.place)}`]
+      ? [`maskStrict is set, and these look personal: ${describeFindings([first, ...rest], 100, masks.rulesPlace)}`]
       : []),
     ...(masking && unreviewed.length > 0
       ? [`maskStrict is set. ${unreviewedMessage(unreviewed, masking.environment)}`]
@@ -48,7 +46,7 @@ export async function reviewMasks(
   ];
   if (problems.length > 0) throw new RefusedError(problems);
   const found = first
-    ? [`These look personal, and are not masked: ${describeFindings([first, ...rest], 30, placeOf(masks))}`]
+    ? [`These look personal, and are not masked: ${describeFindings([first, ...rest], 30, masks.rulesPlace)}`]
     : [];
   return { masked, warnings: [...masks.warnings, ...found, ...warnings] };
 }
@@ -87,9 +85,7 @@ function computedWarning(masks: Masks, { table, field, steps, computedFrom }: Fi
   const cause = `${name} is computed from ${fieldName(table, computedFrom.field)}, which is masked`;
   const isNull = ruleNames(steps) === 'null';
   if (isNull && masks.bothSides(field.column).some(({ nullable, generated }) => !nullable && !generated))
-    throw new RefusedError(
-      `${cause}, and the target requires a value in it. Give it a rule in ${placeOf(masks)}.mask.`,
-    );
+    throw new RefusedError(`${cause}, and the target requires a value in it. Give it a rule in ${masks.rulesPlace}.`);
   return `${cause}, so it leaves ${isNull ? 'as NULL' : 'with other characters'}. For another value give it a rule, or keep if it reveals nothing.`;
 }
 
@@ -116,7 +112,7 @@ export async function scanRows(
   const [first, ...rest] = findings.filter(({ evidence }) => evidence.length > 0);
   if (first)
     throw new RefusedError(
-      `The scan found real values that would leave in ${describeFindings([first, ...rest], 100, placeOf(masks))}`,
+      `The scan found real values that would leave in ${describeFindings([first, ...rest], 100, masks.rulesPlace)}`,
     );
   return [
     ...(isWhole ? [] : ['The scan looked for copies of only the first two million masked values.']),

@@ -1,6 +1,7 @@
 // Gives each wanted file its place in the target, and opens folders up into their files. It looks at no target.
 
 import pMap from 'p-map';
+import { placeOfKey } from '../../../config/environment.ts';
 import type { BucketMap } from '../../../core/files/buckets.ts';
 import { type FileInfo, isBucketStore, isStorageFault } from '../../../storage/file-store.ts';
 import type { ConcurrencyOptions } from '../../../storage/find-files.ts';
@@ -53,7 +54,7 @@ export class FileRouter {
 
   howToMap(root: string): string {
     const flag = schemeOf(root) === 'gs' ? ', or pass --target-gcs-bucket' : '';
-    return `map ${rootName(root)} in environments.${this.#buckets.target.name ?? 'NAME'}.buckets${flag}`;
+    return `map ${rootName(root)} in ${placeOfKey(this.#buckets.target.name, 'buckets')}${flag}`;
   }
 
   #taskFor({ root, name, targetName, nameOnDisk, entry, awaits, error: refusal }: WantedFile): FileTask {
@@ -96,7 +97,7 @@ export class FileRouter {
       }
       if (isBucketRoot(to))
         return schemeOf(to) === 's3' && !target.s3
-          ? `The files of ${rootName(root)} would go to ${to}, so the target needs an s3 section. Add "s3: {}" to environments.${target.name ?? 'NAME'}.`
+          ? `The files of ${rootName(root)} would go to ${to}, so the target needs an s3 section. Add "s3: {}" to ${target.name ? `environments.${target.name}` : 'an environment for this URL in rowferry.yml'}.`
           : [];
       const cause = to
         ? `${rootName(to)} is not a valid name`
@@ -104,7 +105,7 @@ export class FileRouter {
       const foreign =
         to || source.fileBuckets
           ? ''
-          : ` If it is not yours, list your own in environments.${source.name ?? 'NAME'}.fileBuckets.`;
+          : ` If it is not yours, list your own in ${placeOfKey(source.name, 'fileBuckets')}.`;
       return `No target bucket can be derived from ${rootName(root)}: ${cause}. To go on, ${this.howToMap(root)}.${foreign}`;
     });
     if (problems.length > 0) throw new RefusedError(problems);

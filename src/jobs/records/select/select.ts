@@ -13,9 +13,10 @@ import { type Catalog, notATable } from '../../../dialects/catalog.ts';
 import type { Database } from '../../../dialects/database.ts';
 import { unique } from '../../../support/collections.ts';
 import { ConfigError, RefusedError, RequestError } from '../../../support/errors.ts';
-import { counted, findByName } from '../../../support/names.ts';
+import { counted, findByName, namesOf, sample } from '../../../support/names.ts';
 import { together } from '../../../support/together.ts';
 import type { RootChoice, SourceContext } from '../../context.ts';
+import { emptySourceMessage, swapAdvice } from '../../direction.ts';
 import type { RecordsFields } from '../../request.ts';
 import type { Explanation, MaskedField } from '../../result.ts';
 import { mostOfTableWarnings, unlinkedRootWarnings } from './breadth.ts';
@@ -23,6 +24,7 @@ import { columnsToClear } from './clear.ts';
 import { cutColumns } from './cuts.ts';
 import { leavingRows } from './leaving.ts';
 import { missingIndexWarnings } from './missing-indexes.ts';
+import { noRowsWarning } from './no-rows.ts';
 import { PlanState } from './plan-state.ts';
 import type { RecordSet } from './record-set.ts';
 import { asFilterError, type RootFields, rootQuery } from './roots.ts';
@@ -59,8 +61,14 @@ export async function selectRecords(
 ): Promise<Selection> {
   const { request, context, source, target } = input;
   const { model } = context.project.config;
+  const empty = emptySourceMessage(context, sourceCatalog, targetCatalog);
+  if (empty) throw new RequestError(empty, 'source');
   const entities = await loadEntities(source, sourceCatalog, model);
-  const starts = startsOf(request, (name) => rootEntity(sourceCatalog, entities, name, model?.root));
+  const ifOnlyInTarget = (name: string) => {
+    const advice = findByName(targetCatalog.tables, name).length > 0 && swapAdvice(context);
+    return advice && findByName(sourceCatalog.tables, name).length === 0 ? ` The target has it.${advice}` : '';
+  };
+  const starts = startsOf(request, (name) => rootEntity(sourceCatalog, entities, name, model?.root, ifOnlyInTarget));
   const rootEntities = starts.map(({ root }) => root);
   const masks = await Masks.create(context, source, sourceCatalog, targetCatalog);
   const notes = new Set<string>();
@@ -132,15 +140,19 @@ function rootEntity(
   entities: readonly Entity[],
   requested: string | undefined,
   configured: string | undefined,
+  adviceOn: (name: string) => string,
 ): Entity {
   const find = (name: string, toError: (message: string) => Error) => {
     const problem = findByName(entities, name).length === 0 && notATable(catalog, name);
     if (problem) throw toError(problem);
-    return findEntity(entities, name, toError);
+    return findEntity(entities, name, (message) => toError(message + adviceOn(name)));
   };
   if (requested) return find(requested, (message) => new RequestError(message, 'entity'));
   if (configured) return find(configured, (message) => new ConfigError(`model.root: ${message}`));
-  throw new RequestError('Name the entity to start from with --entity, or as model.root in rowferry.yml.', 'entity');
+  throw new RequestError(
+    `Name the entity to start from with --entity, or as model.root in rowferry.yml. Choose from: ${sample(namesOf(entities), 15)}.`,
+    'entity',
+  );
 }
 
 async function walkWarnings(state: PlanState, walk: Walk, starts: readonly Start[], input: SelectInput) {
@@ -177,8 +189,9 @@ async function takeRoots(state: PlanState, walk: Walk, starts: readonly Start[],
       state.warnings.add(
         `The limit of ${counted(request.limit ?? 0, 'root row')} was used up before the root ${root.name}.`,
       );
-    else if (indexes.length === 0)
-      state.warnings.add(`No row of ${root.name} was selected${request.shard ? ' for this shard' : ''}.`);
+    else if (indexes.length === 0 && request.shard)
+      state.warnings.add(`No row of ${root.name} was selected for this shard.`);
+    else if (indexes.length === 0) state.warnings.add(await noRowsWarning(state, root, fields, input.context));
     room -= count;
     const set = state.setOf(root);
     const keys = indexes.map((index) => set.sourceValues(index, root.key));
