@@ -12,7 +12,7 @@ import type { GlobalFlags } from './run-command.ts';
 import { addSchemaCommands } from './schema-commands.ts';
 import type { InitFlags } from './setup-commands.ts';
 
-const HEADINGS = ['Getting started:', 'Moving data:', 'Building a schema:', 'Commands:', ...Object.values(GROUPS)];
+const HEADINGS = ['Getting started:', 'Moving data:', 'Building a schema:', ...Object.values(GROUPS)];
 
 /** Commands share flags and add them in any order, and the headings keep theirs. */
 const groupItems: Help['groupItems'] = (...given) =>
@@ -86,7 +86,7 @@ Add its line to the shell's start-up file:
   program.command('__complete [words...]', { hidden: true }).action(async (words: string[]) => {
     process.stdout.write(`${await (await import('./completion/complete.ts')).complete(program, words)}\n`);
   });
-  return program;
+  return program.helpCommand(true);
 }
 
 /** Returns the exit code. */

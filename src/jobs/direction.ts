@@ -30,7 +30,7 @@ export function isSource(project: Project, environment: Environment): boolean {
 export function swapAdvice({ project, source, target }: Sides): string {
   if (!target || !isEnvironment(source) || isSource(project, source) || source.label === target.label) return '';
   const { ephemeral, create } = environmentConfig(project, target.name ?? '') ?? {};
-  if (ephemeral || create) return '';
+  if (ephemeral || create || project.config.comments?.targets.includes(target.label)) return '';
   return ` If the two are swapped, make ${target.label} the source and ${source.label} the target.`;
 }
 

@@ -70,6 +70,11 @@ test.each([
   [`${COPY} postgres://me:hunter2@db/x`, 2, 'too many arguments'],
   [`${COPY} --taget=postgres://me:hunter2@db/x`, 2, 'unknown option'],
   [`${COPY} -t postgres:/me:hunter2@db/x`, 2, 'The target URL is malformed'],
+  [`${COPY} --to dev`, 2, 'Did you mean --target? See "rowferry data copy --help".'],
+  ['data copy prod dev', 2, 'Give the databases with --source and --target'],
+  ['transfer -s prod', 2, 'Did you mean "rowferry data transfer" or "rowferry db transfer"?'],
+  ['db transfer --to dev', 2, '"rowferry use prod". The environments are: prod, dev, unset.'],
+  ['db transfer app.db --to dev', 2, 'For a SQLite file, write sqlite:app.db.'],
   ['data', 2, 'Name a command.'],
   [COPY, 1, 'Cannot connect to prod: connect ECONNREFUSED'],
 ])('"%s" exits %i, with the same message as text and as JSON', async (command, exitCode, message) => {

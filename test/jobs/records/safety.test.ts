@@ -145,7 +145,7 @@ describe('guards', () => {
   test('a protected target is refused, by its name or by its address, unless that is allowed', async () => {
     const w = await world({ ...FAMILY, dev: { protected: true } });
     await expect(w.copy('parent')).rejects.toThrow(
-      'The target dev is protected. Writing to it needs --allow-protected.',
+      /^The target dev is protected\..* Writing to it needs --allow-protected\.$/,
     );
     await expect(w.copy('parent', { target: w.target.url.replace('127.0.0.1', 'localhost') })).rejects.toThrow(
       'has the address of dev',

@@ -62,7 +62,10 @@ describe('with no model', () => {
 
   test('an empty selection is a warning', async () => {
     const result = await (await world(SHOP)).copy('orders', { filter: ['id:eq:9'] });
-    expect(result).toMatchObject({ success: true, warnings: ['No row of orders was selected.'] });
+    expect(result).toMatchObject({
+      success: true,
+      warnings: [expect.stringMatching(/^No row of orders was selected/)],
+    });
   });
 });
 
