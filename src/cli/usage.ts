@@ -1,7 +1,7 @@
 import type { Command, CommanderError } from 'commander';
+import { pathOf, readWords, shownCommands } from '../flags/command-tree.ts';
 import { usageError } from '../flags/common.ts';
 import { RequestError } from '../support/errors.ts';
-import { pathOf, readWords, shownCommands } from './command-tree.ts';
 
 /** What people write for a flag, after another command or another tool. */
 const OTHER_NAMES: Record<string, string[]> = {

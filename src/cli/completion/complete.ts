@@ -3,7 +3,7 @@
 import { homedir } from 'node:os';
 import type { Command, Option } from 'commander';
 import type { ConfigFile } from '../../config/schema.ts';
-import { readWords, shownCommands, shownOptions } from '../command-tree.ts';
+import { readWords, shownCommands, shownOptions } from '../../flags/command-tree.ts';
 
 type Candidate = [word: string, description?: string | undefined];
 
