@@ -16,8 +16,8 @@ interface Sides {
   target?: Environment;
 }
 
-/** Whether the configuration shows that this environment is meant to be read. */
-export function isSource(project: Project, environment: Environment): boolean {
+/** Whether the configuration treats the environment as a source. */
+export function isMeantToBeRead(project: Project, environment: Environment): boolean {
   const { name } = environment;
   return (
     environment.protected ||
@@ -28,7 +28,7 @@ export function isSource(project: Project, environment: Environment): boolean {
 
 /** A sentence with a space before it. It is empty if the configuration shows that the direction is right. */
 export function swapAdvice({ project, source, target }: Sides): string {
-  if (!target || !isEnvironment(source) || isSource(project, source) || source.label === target.label) return '';
+  if (!target || !isEnvironment(source) || isMeantToBeRead(project, source) || source.label === target.label) return '';
   const { ephemeral, create } = environmentConfig(project, target.name ?? '') ?? {};
   if (ephemeral || create || project.config.comments?.targets.includes(target.label)) return '';
   return ` If the two are swapped, make ${target.label} the source and ${source.label} the target.`;

@@ -50,6 +50,7 @@ describe('other signs of a swap', () => {
 
   test('a target that can only be read', async () => {
     const w = await world({ schema: 'create table note (id int primary key)', target: 'insert into note values (1)' });
+    await w.source.query(`alter database ${w.source.name} set default_transaction_read_only = on`);
     for (const fields of [RECORDS, { job: 'tables' }])
       await expect(w.run({ ...fields, ...SWAPPED })).rejects.toThrow(`can only read the target. ${SWAP}`);
   });

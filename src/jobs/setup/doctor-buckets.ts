@@ -1,4 +1,5 @@
 import type { Environment } from '../../config/environment.ts';
+import { placeOfKey } from '../../config/environment.ts';
 import type { Project } from '../../config/project.ts';
 import { FileFinder, type FileMention } from '../../core/files/finder.ts';
 import { Relocator } from '../../core/files/relocator.ts';
@@ -131,7 +132,7 @@ class BucketDoctor {
         report(
           target,
           'failed',
-          `No bucket here can be derived from ${name}. Map it in environments.${target.label}.buckets.`,
+          `No bucket here can be derived from ${name}. Map it in ${placeOfKey(target.name, 'buckets')}.`,
         );
       else if (schemeOf(counterpart) === 's3' && !target.s3)
         report(target, 'failed', `Files would go to ${counterpart}. Add "s3: {}" here.`);

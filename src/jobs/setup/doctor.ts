@@ -17,6 +17,7 @@ import { counted, namesOf, sample } from '../../support/names.ts';
 import { redact } from '../../support/redact.ts';
 import { together } from '../../support/together.ts';
 import { withDatabases } from '../connections.ts';
+import { isMeantToBeRead } from '../direction.ts';
 import { checkPreviews } from '../preview/doctor.ts';
 import { NO_PULL_REQUEST } from '../preview/host.ts';
 import { emptyTargetMessage, missingTargetMessage, unfinishedMessage } from '../target.ts';
@@ -63,12 +64,9 @@ async function checkEnvironment(project: Project, name: string): Promise<Checked
   }
 }
 
+/** A bare URL counts as one too, unless `comments` names the source. */
 function isSource(project: Project, environment: Environment): boolean {
-  return (
-    environment.protected ||
-    maskedAs(project, environment) !== undefined ||
-    project.config.comments?.source === environment.name
-  );
+  return isMeantToBeRead(project, environment) || (!environment.name && !project.config.comments);
 }
 
 /** Adds to `findings`. For a source, it returns the buckets that its rows point to. */
