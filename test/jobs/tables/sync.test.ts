@@ -398,6 +398,38 @@ test.runIf(FAMILIES.includes('mysql'))('mysql: what triggers do to equal rows is
   ]);
 });
 
+test.runIf(FAMILIES.includes('mysql'))('mysql: a change of any type is found, under a key of any type', async () => {
+  const versions = [
+    ['bit(9)', "b'1'", "b'100000000'"],
+    ['float', '1.0000001', '1.0000002'],
+    ['double', '0.1', '0.10000000000000002'],
+    ['bigint unsigned', '18446744073709551615', '18446744073709551614'],
+    ['year', '0', '2000'],
+    ['timestamp(6) null', "'2025-01-01 00:00:00.000001'", "'2025-01-01 00:00:00.000002'"],
+    ['varbinary(9)', "x'00ff'", "x'00fe'"],
+    ['longblob', "repeat(x'ff', 3000)", "concat(repeat(x'ff', 2999), x'fe')"],
+    ["enum('a', 'b')", "'a'", "'b'"],
+    ["set('a', 'b')", "'a,b'", "''"],
+    ['json', `'{"a": 1}'`, `'{"a": 2}'`],
+    ['varchar(9) character set latin1', "'é'", "'É'"],
+  ];
+  const columns = versions.map(([type], at) => `c${at} ${type}`);
+  const w = await pair('mysql', 'mysql', {
+    tables: { t: `id binary(2), day date, ${columns}, primary key (id, day)`, shapes: 'id int primary key, p point' },
+  });
+  for (const [side, changed] of [
+    [w.source, 1],
+    [w.target, 2],
+  ]) {
+    const rows = versions.map(
+      (_, id) => `(char(${id}, 255), '2025-01-31', ${versions.map((each, at) => each[at === id ? changed : 1])})`,
+    );
+    await side.query(`insert into t values ${rows}; insert into shapes values (1, point(1, ${changed}))`);
+  }
+  await expectSync(w, { t: [0, versions.length, 0], shapes: [0, 1, 0] });
+  expect((await w.target.query('checksum table t'))[0][1]).toBe((await w.source.query('checksum table t'))[0][1]);
+});
+
 describe.each(['postgres', 'mysql'].filter((name) => has(name)))('%s, through proxies', (dialect) => {
   async function proxied(options) {
     const { source, target } = await pair(dialect, dialect, options);
