@@ -10,7 +10,7 @@ describe.runIf(has('mysql'))('a large, empty table', () => {
       tables: { t: 'id int primary key, code varchar(20), body text, n bigint' },
       targetTables: { t: targetTable },
     });
-    await w.source.query(`insert into t select n, 'c' || n, case when n % 1000 = 0 then repeat(md5(n::text), 2000) end, n
+    await w.source.query(`insert into t select n, 'c' || n, case when n % 4000 = 3999 then repeat(md5(n::text), 2000) end, n
       from generate_series(0, ${ROWS - 1}) n`);
     const proxy = await startTcpProxy(w.target.url);
     onTestFinished(() => proxy.stop());
@@ -40,6 +40,12 @@ describe.runIf(has('mysql'))('a large, empty table', () => {
     await w.source.query("update t set body = '' where id <> 11500");
     expect((await w.run()).error).toContain('t row id = 11500, column body');
     expect(await w.target.count('t')).toBe(0);
+  });
+
+  test('goes the usual way if its rows are wide', async () => {
+    const w = await filled(UNCLASHING);
+    await w.source.query("update t set body = repeat('x', 300)");
+    expect([(await w.run()).totalRows, w.inBulk(), await w.target.count('t')]).toEqual([ROWS, false, ROWS]);
   });
 
   test('goes the usual way if its rows could clash, so that the error names the value', async () => {

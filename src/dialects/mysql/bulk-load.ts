@@ -30,6 +30,29 @@ export function mayLoadInBulk(session: MysqlSession, { isBulk, staging, batchSiz
   );
 }
 
+/** With rows of 1,000 bytes, the server took two thirds more CPU time in this mode than in batches. */
+const WIDEST_ROW_BYTES = 200;
+
+type Loader = (rows: Blocks) => Promise<number>;
+
+/** Gives all rows to one of the loaders, by the average size of those in the first block. */
+export async function byWidth(rows: Blocks, narrow: Loader, wide: Loader): Promise<number> {
+  const rest = (async function* () {
+    yield* rows;
+  })();
+  try {
+    const { value: first } = await rest.next();
+    if (!first) return 0;
+    const all = (async function* () {
+      yield first;
+      yield* rest;
+    })();
+    return await (first.bytes <= first.count * WIDEST_ROW_BYTES ? narrow : wide)(all);
+  } finally {
+    await rest.return();
+  }
+}
+
 /** Sends all rows as the file of one LOAD DATA statement. */
 export async function loadInBulk(
   session: MysqlSession,

@@ -7,7 +7,7 @@ import { DatabaseError } from '../database.ts';
 import { columnList, NOTHING } from '../shared/sql.ts';
 import type { InsertTarget } from '../shared/sql-database.ts';
 import { writeBatches } from '../shared/write-batches.ts';
-import { loadInBulk, mayLoadInBulk } from './bulk-load.ts';
+import { byWidth, loadInBulk, mayLoadInBulk } from './bulk-load.ts';
 import { fromText, grammar } from './grammar.ts';
 import { respellNumbers } from './json-numbers.ts';
 import type { MysqlSession } from './session.ts';
@@ -110,19 +110,20 @@ function loadData(session: MysqlSession, destination: InsertTarget, rows: Blocks
   const fileText = nativeText(columns);
   // The warnings for blanks can only be told from others in a file that is still at hand.
   const mayHaveBlanks = columns.some(isEnumeration);
-  if (mayLoadInBulk(session, destination) && !mayHaveBlanks)
-    return loadInBulk(session, statement, into, rows, fileText);
   const limits = { rows: batchSize ?? Number.POSITIVE_INFINITY, bytes: FILE_BYTES };
-  return writeBatches(
-    rows,
-    limits,
-    (batch) => batch.map(fileText),
-    (file) =>
-      session.executeWrite(statement, {
-        file,
-        blanks: () => blanksIn(columns, new RowBlock(Buffer.concat(file)).rows()),
-      }),
-  );
+  const inBatches = (blocks: Blocks) =>
+    writeBatches(
+      blocks,
+      limits,
+      (batch) => batch.map(fileText),
+      (file) =>
+        session.executeWrite(statement, {
+          file,
+          blanks: () => blanksIn(columns, new RowBlock(Buffer.concat(file)).rows()),
+        }),
+    );
+  if (!mayLoadInBulk(session, destination) || mayHaveBlanks) return inBatches(rows);
+  return byWidth(rows, (blocks) => loadInBulk(session, statement, into, blocks, fileText), inBatches);
 }
 
 function insertValues(
