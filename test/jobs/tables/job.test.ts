@@ -112,7 +112,7 @@ describe('the surfaces', () => {
     const w = await pair('sqlite', 'sqlite', BLOG);
     expect(await w.cli('db transfer --to dev -y')).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining('rowferry use NAME'),
+      stderr: expect.stringContaining('"rowferry use prod"'),
     });
     expect(await w.cli('use prd')).toMatchObject({ code: 2, stderr: expect.stringContaining('Did you mean "prod"?') });
     await w.cli('use prod');
