@@ -21,7 +21,7 @@ class Recorder extends EventEmitter {
     const text = request.sqlTextOrProcedure;
     this.requests.push({ text, parameters: request.parameters });
     const isBatch = text.includes('rowferry_end');
-    const statements = isBatch ? text.split(/;\nif @@error.*\n.*rowferry_end;?\n?/).slice(0, -1) : [text];
+    const statements = isBatch ? text.split(/^begin try\n|;\n.*rowferry_end;\n/).slice(1, -1) : [text];
     queueMicrotask(() => {
       for (const statement of statements) {
         const [, name] = /^exec sp_executesql @(\w+)/.exec(statement) ?? [];

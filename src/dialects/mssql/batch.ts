@@ -23,10 +23,10 @@ const END = 'rowferry_end';
 
 /**
  * Requests that give rows may have parameters. Others may make temporary tables, which would end with such a request.
- * Undefined for one that goes alone, such as the loop of a chain, whose error the marker would not show.
+ * Undefined for one that goes alone.
  */
 function kindOf({ bulk, stream, wantsRows, parameters }: MssqlRequest): 'query' | 'plain' | undefined {
-  if (bulk || stream?.query.keys?.follow) return undefined;
+  if (bulk) return undefined;
   return stream || wantsRows ? 'query' : parameters.length > 0 ? undefined : 'plain';
 }
 
@@ -98,8 +98,9 @@ function textOf(requests: readonly MssqlRequest[]): { text: string; parameters: 
     const values = declared.length > 0 ? [`N'${declared.join(', ')}'`] : [];
     return `exec sp_executesql ${[passed(request.text), ...values, ...request.parameters.map(passed)].join(', ')}`;
   };
-  const steps = requests.map((request) => `${call(request)};\nif @@error <> 0 return;\nselect 0 as ${END}`);
-  return { text: steps.join(';\n'), parameters };
+  const steps = requests.map((request) => `${call(request)};\nselect 0 as ${END};\n`);
+  // Without the try, the server would go on after most errors.
+  return { text: `begin try\n${steps.join('')}end try begin catch throw; end catch`, parameters };
 }
 
 /** Gathers the rows of one request. */
