@@ -24,7 +24,7 @@ class Recorder extends EventEmitter {
     const statements = isBatch ? text.split(/^begin try\n|;\n.*rowferry_end;\n/).slice(1, -1) : [text];
     queueMicrotask(() => {
       for (const statement of statements) {
-        const [, name] = /^exec sp_executesql @(\w+)/.exec(statement) ?? [];
+        const [, name] = /^exec sp_executesql N'exec sp_executesql @(\w+)/.exec(statement) ?? [];
         const inner = name ? request.parametersByName[name].value : statement;
         if (name) this.requests.push({ text: inner, parameters: [] });
         const [, answer = []] = this.answers.find(([pattern]) => pattern.test(inner)) ?? [];

@@ -4,6 +4,7 @@ import tedious from 'tedious';
 import { RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { Request } from '../shared/batching-session.ts';
+import { textLiteral } from './casts.ts';
 import { cellReader } from './values.ts';
 
 export type BulkRow = (string | Buffer | null)[];
@@ -94,13 +95,23 @@ function textOf(requests: readonly MssqlRequest[]): { text: string; parameters: 
   // Each query is compiled by itself, so that its variables are its own, and so is any error.
   const call = (request: MssqlRequest) => {
     if (kindOf(request) === 'plain') return request.text;
-    const declared = request.parameters.map((_, at) => `@${at + 1} nvarchar(max)`);
-    const values = declared.length > 0 ? [`N'${declared.join(', ')}'`] : [];
-    return `exec sp_executesql ${[passed(request.text), ...values, ...request.parameters.map(passed)].join(', ')}`;
+    const [text, values] = [passed(request.text), request.parameters.map(passed)];
+    const query = executeSql(
+      text,
+      values.map((_, at) => `@${at + 1}`),
+      values,
+    );
+    // After some queries, Babelfish loses the variables of the block that called them. So each has a block of its own.
+    return executeSql(textLiteral(query), [text, ...values], [text, ...values]);
   };
   const steps = requests.map((request) => `${call(request)};\nselect 0 as ${END};\n`);
   // Without the try, the server would go on after most errors.
   return { text: `begin try\n${steps.join('')}end try begin catch throw; end catch`, parameters };
+}
+
+function executeSql(text: string, names: readonly string[], values: readonly string[]): string {
+  const declared = names.map((name) => `${name} nvarchar(max)`).join(', ');
+  return `exec sp_executesql ${[text, ...(declared ? [textLiteral(declared), ...values] : [])].join(', ')}`;
 }
 
 /** Gathers the rows of one request. */
