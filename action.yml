@@ -106,6 +106,12 @@ inputs:
     description: Loads each large, empty table over this many connections, in as many transactions.
   label:
     description: Records a copy or a transfer under this name. For the job undo, the label to take back.
+  refresh:
+    description: Set to true to bring the label's rows up to date, by adding, updating and deleting. With no selection, it repeats the label's own.
+  discard-edits:
+    description: Set to true to let a refresh overwrite and delete labelled rows that were edited in the target.
+  replace-selection:
+    description: Set to true to make a refresh's selection the label's only one, even if it matches nothing.
   verify:
     description: Set to true to read back what was written, and fail the step if it differs.
   scan:
@@ -167,11 +173,11 @@ outputs:
   rows-changed:
     description: When verifying, how many rows differ.
   deleted:
-    description: For the job undo, how many rows were deleted.
+    description: For the job undo and a refresh, how many rows were deleted.
   kept:
-    description: For the job undo, how many rows were kept.
+    description: For the job undo, how many rows were kept. For a refresh, how many stay because they are edited or referenced.
   files-deleted:
-    description: For the jobs undo, drop and prune, how many objects were deleted.
+    description: For the jobs undo, drop and prune, and a refresh, how many objects were deleted.
   dropped:
     description: For the jobs drop and prune, how many previews were dropped.
   database:

@@ -11,6 +11,7 @@ import { hasFiles } from '../core/model/file-entries.ts';
 import { parseFilter } from '../core/model/filters.ts';
 import type { Catalog, Table } from '../dialects/catalog.ts';
 import { readCatalogOf } from '../jobs/connections.ts';
+import { runJob } from '../jobs/run/run-job.ts';
 import { missingTargetMessage, unfinishedMessage } from '../jobs/target.ts';
 import { printable } from '../report/printable.ts';
 import { assertDefined, messageOf, RefusedError } from '../support/errors.ts';
@@ -103,7 +104,16 @@ async function askForJob(project: Project): Promise<Fields> {
     { value: 'all', label: 'All tables' },
     { value: 'some', label: 'Some tables' },
     { value: 'records', label: 'Chosen records, with all that they need' },
+    ...(isExport ? [] : [{ value: 'refresh', label: "A label's records, to bring them up to date" }]),
   ]);
+  if (what === 'refresh')
+    return {
+      job: 'transfer',
+      source,
+      ...where,
+      label: await askForLabel(project, String(where.target)),
+      refresh: true,
+    };
   const aboutTarget = (tables: readonly Table[], askMore?: () => Promise<Fields>) =>
     isExport ? {} : askAboutTarget(project, String(where.target), { ...catalog, tables: [...tables] }, askMore);
   if (what === 'records')
@@ -126,6 +136,14 @@ async function askForJob(project: Project): Promise<Fields> {
   return isExport
     ? { job: 'export', source, ...where, tables: tables ?? '*' }
     : { job: 'tables', source, ...where, tables, ...(await aboutTarget(taken, askForConflicts)) };
+}
+
+async function askForLabel(project: Project, target: string): Promise<string> {
+  const result = await runJob({ job: 'labels', target }, { project });
+  const labels = 'labels' in result ? result.labels.map(({ label }) => label) : [];
+  if (labels.length === 0)
+    throw new RefusedError(`${result.target} has no label to refresh. Seed it with --label first.`);
+  return choose('Which label?', choicesOf(labels));
 }
 
 /** Offers `--create` where the target lacks tables of the source. `askMore` is about rows that the target may have. */

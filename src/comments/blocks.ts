@@ -23,6 +23,7 @@ export function helpBlocks(
       `/seed ${name}`,
       String(fields?.description ?? JSON.stringify(fields ?? {})),
     ]),
+    ['/seed refresh', "Brings this pull request's rows up to date, and keeps those that were edited"],
     ['/seed undo', "Deletes what this pull request's runs created"],
     ['/seed status', 'Shows what that is'],
     ...(previews.length > 0

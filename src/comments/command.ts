@@ -5,7 +5,7 @@ import { givenFields, usageError } from '../flags/common.ts';
 import { withRecordFlags } from '../flags/records.ts';
 import { presetFields } from '../jobs/presets.ts';
 import type { JobRequest } from '../jobs/request.ts';
-import { parseRequest } from '../jobs/request.ts';
+import { hasSelection, parseRequest } from '../jobs/request.ts';
 import { ConfigError, ForbiddenError, messageOf, RequestError } from '../support/errors.ts';
 import { kebabCase, suggest } from '../support/names.ts';
 import { formatSize, parseSize } from '../support/size.ts';
@@ -24,7 +24,7 @@ export interface Surroundings {
 const MAX_COMMAND_LENGTH = 10_000;
 const VERBS = ['plan', 'undo', 'status', 'help'];
 /** A preset of one of these names keeps its meaning. */
-const PREVIEW_VERBS = ['reset', 'destroy'];
+const LATER_VERBS = ['refresh', 'reset', 'destroy'];
 
 /** The fields that a comment may not set, each with the reason. */
 const FORBIDDEN_FIELDS: Record<string, string> = {
@@ -56,7 +56,7 @@ export function parseCommand(
   if (line.length > MAX_COMMAND_LENGTH)
     throw new RequestError(`The command is longer than ${MAX_COMMAND_LENGTH} characters.`);
   const { words, flags } = readFlags(splitWords(line));
-  const verbs = [...VERBS, ...PREVIEW_VERBS.filter((name) => !(name in { ...presets, ...config.presets }))];
+  const verbs = [...VERBS, ...LATER_VERBS.filter((name) => !(name in { ...presets, ...config.presets }))];
   const verb = verbs.find((known) => known === words[0]?.toLowerCase());
   if (verb === 'help' || flags.help) return { kind: 'help' };
   const [word, ...surplus] = words.slice(verb ? 1 : 0);
@@ -116,16 +116,19 @@ export function parseCommand(
     label: labelOf(pullRequest),
     pullRequest,
   };
+  const refreshes = verb === 'refresh' || fields.refresh === true;
   const bounds = {
-    limit: config.maxLimit,
+    // A limit would count as a selection. The job checks the limits of those that it repeats.
+    ...((!refreshes || hasSelection(fields)) && { limit: config.maxLimit }),
     ...(config.maxRows && { maxRows: config.maxRows }),
-    ...(maxFileBytes && fields.copyFiles ? { maxFileBytes } : {}),
+    ...(maxFileBytes && (fields.copyFiles || refreshes) ? { maxFileBytes } : {}),
   };
   const request = {
     ...bounds,
     ...fields,
     ...fixed,
     ...(verb === 'plan' && { dryRun: true }),
+    ...(refreshes && { refresh: true }),
     ...(verb === 'reset' && { reset: true }),
   };
   return { kind: 'seed', requests: [parseRequest(request, formatField)] };
@@ -148,7 +151,7 @@ function fieldsOfWord(config: CommentsConfig, shared: Presets, name: string | un
   if (looksLikeUrl(name)) throw new RequestError('A filter needs -f before it, and a comment cannot pass a URL.');
   if (!Object.hasOwn(presets, name)) {
     if (Object.hasOwn(shared, name)) return { preset: name };
-    const known = [...VERBS, ...PREVIEW_VERBS, ...Object.keys(presets), ...Object.keys(shared)];
+    const known = [...VERBS, ...LATER_VERBS, ...Object.keys(presets), ...Object.keys(shared)];
     throw new RequestError(`"${name}" is neither a command nor a preset. ${suggest(name, known)}`);
   }
   const preset = presets[name] ?? {};

@@ -155,7 +155,8 @@ function outcomeBlocks(outcome: JobOutcome, request: JobRequest, { pullRequest, 
   const { result, plan } = outcome;
   if ('labels' in result) return statusBlocks(result, labelOf(pullRequest));
   if (hasNothingToRemove(result)) return comment ? statusBlocks({ target: result.target, labels: [] }, '') : [];
-  const limit = request.job === 'transfer' ? [`The limit was ${counted(request.limit ?? 0, 'root row')}.`] : [];
+  const limit =
+    request.job === 'transfer' && request.limit ? [`The limit was ${counted(request.limit, 'root row')}.`] : [];
   return [...resultBlocks(result, plan, MAX_ROWS), ...limit];
 }
 

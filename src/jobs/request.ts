@@ -113,7 +113,30 @@ const recordsJob = {
     .optional()
     .describe('Skips files that are larger, and reports them. Give bytes, or a size such as 20MB.'),
   maxFileBytes: size.optional().describe('Refuses a job whose files to copy are larger than this in all.'),
+  refresh: flag.describe(
+    "Brings the label's rows up to date: adds, updates and deletes. With no selection, it repeats the label's own.",
+  ),
+  discardEdits: flag.describe('Lets a refresh overwrite and delete labelled rows that were edited in the target.'),
+  replaceSelection: flag.describe("Makes a refresh's selection the label's only one, even if it matches nothing."),
 };
+
+/** The fields that say which rows a records job takes. */
+export const SELECTING_FIELDS = [
+  'entity',
+  'filter',
+  'limit',
+  'orderBy',
+  'ids',
+  'idsFrom',
+  'idsColumn',
+  'roots',
+  'sample',
+  'depth',
+] as const;
+
+export function hasSelection(request: Partial<Record<(typeof SELECTING_FIELDS)[number], unknown>>): boolean {
+  return SELECTING_FIELDS.some((field) => request[field] !== undefined);
+}
 
 export const CONFLICT_STRATEGIES = ['fail', 'skip', 'update', 'replace'] as const satisfies ConflictStrategy[];
 
@@ -247,6 +270,9 @@ const REQUIRES = {
   maxFileBytes: 'copyFiles',
   compress: 'export',
   withSchema: 'export',
+  refresh: 'label',
+  discardEdits: 'refresh',
+  replaceSelection: 'refresh',
 } as const;
 
 /** Fields that cannot be honoured beside another, and why. */
@@ -263,6 +289,8 @@ const CONFLICTS: [string, string, string][] = [
   ['create', 'export', 'files have no tables to make. See --with-schema'],
   ['reset', 'export', 'files are no preview'],
   ['reset', 'shard', "one shard would drop another's rows. Drop the preview first"],
+  ['refresh', 'shard', "each shard would delete the others' rows"],
+  ['refresh', 'reset', 'a reset leaves nothing to refresh'],
   ['update', 'export', 'files have no rows to update'],
   ['copyFiles', 'export', 'there is no target whose buckets could take them'],
   ['shard', 'export', "shards would overwrite each other's files"],
@@ -320,14 +348,16 @@ export function parseRequest(input: unknown, formatField = (field: string) => `"
   const has = (field: string) => Boolean((request as Record<string, unknown>)[field]);
   for (const [field, needed] of Object.entries(REQUIRES)) {
     // A preset may give the other field. The request is checked again once it is filled in.
-    if (has(field) && !has(needed) && !has('preset'))
+    // A refresh copies files if the label's seeds did.
+    if (has(field) && !has(needed) && !has('preset') && !(needed === 'copyFiles' && has('refresh')))
       throw new RequestError(`${formatField(field)} has no effect without ${formatField(needed)}.`, field);
   }
   for (const [field, other, why] of CONFLICTS) {
     if (has(field) && has(other))
       throw new RequestError(`${formatField(field)} does not go with ${formatField(other)}: ${why}.`, field);
   }
-  if (job === 'copy' && !['entity', 'roots', 'preset'].some(has))
+  const repeats = has('refresh') && !SELECTING_FIELDS.some(has);
+  if (job === 'copy' && !repeats && !['entity', 'roots', 'preset'].some(has))
     throw new RequestError(`${formatField('entity')} is required.`, 'entity');
   if (job === 'copy' || job === 'transfer') {
     if (!has('target') && !has('export')) throw new RequestError(`${formatField('target')} is required.`, 'target');

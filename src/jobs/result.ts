@@ -1,5 +1,6 @@
 import type { RowDifference, TableComparison } from '../core/compare/differences.ts';
 import type { MaskedField } from '../core/masking/masked-field.ts';
+import { sum } from '../support/collections.ts';
 import type { Cell } from '../values/types.ts';
 
 export type { MaskedField, RowDifference, TableComparison };
@@ -130,9 +131,25 @@ export interface RecordsResult extends SourcedResult {
   /** Present when the request has `why`. */
   why?: Explanation;
   label?: string;
+  /** Present when the request has `refresh`. */
+  refresh?: RefreshResult;
   triggers?: RunningTrigger[];
   creation?: CreationResult;
   verification?: Verification;
+}
+
+/** What a refresh does beside creating and updating rows, which `entities` counts. */
+export interface RefreshResult {
+  /** How many of the label's selections it took. */
+  selections: number;
+  /** Of the rows to create, those that the label had, and that somebody has deleted. */
+  restored: number;
+  /** The label's rows that have left the selection. Those that are kept as `changed` are in `edited` too. */
+  left: ({ table: string } & UndoCounts)[];
+  /** The rows that stay as they are because they were edited. Of `unrecorded` ones, that cannot be told. */
+  edited: { table: string; rows: number; unrecorded: number; samples: string[] }[];
+  /** The label's files that the selection no longer names. */
+  files: UndoResult['files'];
 }
 
 export interface EntityResult {
@@ -307,7 +324,7 @@ export interface VerifyResult extends SourcedResult, Verification {
   durationMs: number;
 }
 
-/** Why undo leaves a row or an object alone. Only an object is kept for having `changed`. */
+/** Why undo leaves a row or an object alone. Only a refresh keeps a row for having `changed`. */
 export type KeptReason = 'existedBefore' | 'otherLabel' | 'referenced' | 'changed';
 
 export interface UndoCounts {
@@ -381,8 +398,15 @@ export interface DropResult extends ResultBase {
   previews: DroppedPreview[];
 }
 
-export function hasWork({ entities, files }: RecordsResult): boolean {
-  return files.toCopy > 0 || entities.some(({ toCreate, toUpdate }) => toCreate + toUpdate > 0);
+export function hasWork({ entities, files, refresh }: RecordsResult): boolean {
+  const deletes = refresh && [...refresh.left, refresh.files].some(({ toDelete }) => toDelete > 0);
+  return deletes || files.toCopy > 0 || entities.some(({ toCreate, toUpdate }) => toCreate + toUpdate > 0);
+}
+
+/** How many rows and files a records job has created, updated, copied or deleted. */
+export function writtenCount({ entities, files, refresh }: RecordsResult): number {
+  const deleted = refresh ? sum([...refresh.left, refresh.files], (each) => each.deleted) : 0;
+  return deleted + files.copied + sum(entities, ({ created, updated }) => created + updated);
 }
 
 export type JobEvent =

@@ -6,6 +6,7 @@ import { listGrid } from './grid.ts';
 import { labelsSummary, undoPlanGrids, undoSummary } from './labels.ts';
 import { dropPlanGrids, dropSummary, previewOutcome } from './previews.ts';
 import { detailGrids, recordsPlanGrid, recordsSummary } from './records.ts';
+import { refreshGrids } from './refresh.ts';
 import type { Summary } from './summary.ts';
 import { tablesPlanGrid, tablesSummary } from './tables.ts';
 import { verificationSummary } from './verification.ts';
@@ -22,7 +23,10 @@ function jobPlanGrids(plan: PlanView): Grid[] {
   if (plan.job === 'export')
     return [exportPlanGrid(plan.result), ...whyGrids(plan.result.why), ...maskGrids(plan.result.masked)];
   const { masked, creation, target } = plan.result;
-  const rows = plan.job === 'tables' ? [tablesPlanGrid(plan)] : [recordsPlanGrid(plan), ...whyGrids(plan.result.why)];
+  const rows =
+    plan.job === 'tables'
+      ? [tablesPlanGrid(plan)]
+      : [recordsPlanGrid(plan), ...refreshGrids(plan.result.refresh), ...whyGrids(plan.result.why)];
   return [...rows, ...maskGrids(masked), ...creationGrids(creation, target)];
 }
 

@@ -5,7 +5,7 @@ import type { Grid } from './grid.ts';
 import { listGrid } from './grid.ts';
 import type { Summary } from './summary.ts';
 
-const WHY_KEPT: Record<KeptReason, (by?: string) => string> = {
+export const WHY_KEPT: Record<KeptReason, (by?: string) => string> = {
   existedBefore: () => 'it was there before',
   otherLabel: (by) => `the label ${by} needs it`,
   referenced: (by) => `a row of ${by} points at it`,

@@ -5,6 +5,7 @@ import { counted, sample, seconds } from '../support/names.ts';
 import { fileNotes } from './files.ts';
 import type { Grid } from './grid.ts';
 import { listGrid } from './grid.ts';
+import { refreshTotals } from './refresh.ts';
 import type { Summary } from './summary.ts';
 
 const OPTIONAL_COLUMNS = [
@@ -24,7 +25,7 @@ export function recordsPlanGrid(plan: RecordsPlanView): Grid {
     return [label, selected + dependencies, alreadyInTarget, toCreate];
   };
   const optional = OPTIONAL_COLUMNS.filter(([, field]) =>
-    field === 'toUpdate' ? update : result.entities.some((entity) => entity[field] > 0),
+    field === 'toUpdate' ? update || result.refresh : result.entities.some((entity) => entity[field] > 0),
   );
   return {
     title: `${job === 'copy' ? 'Copy' : 'Transfer'} plan: ${result.source} → ${result.target}`,
@@ -136,7 +137,7 @@ function shortfallGrid({ entities }: RecordsResult): Grid {
   };
 }
 
-function recordsTotals({ entities, files }: RecordsResult) {
+function recordsTotals({ entities, files, refresh }: RecordsResult) {
   const total = (field: 'toCreate' | 'toUpdate' | 'created' | 'updated' | 'alreadyInTarget') =>
     sum(entities, (entity) => entity[field]);
   return {
@@ -147,6 +148,7 @@ function recordsTotals({ entities, files }: RecordsResult) {
     alreadyInTarget: total('alreadyInTarget'),
     filesCopied: files.copied,
     filesFailed: files.failed.length,
+    ...(refresh && refreshTotals(refresh)),
   };
 }
 
@@ -158,6 +160,9 @@ function recordsOutcome(result: RecordsResult): string {
   const skipped = result.files.skipped?.length ?? 0;
   if (!hasWork(result) && result.success && skipped > 0)
     return `Nothing to do, apart from ${counted(skipped, 'skipped file')}.`;
+  const { deleted = 0, kept = 0, filesDeleted = 0 } = result.refresh ? refreshTotals(result.refresh) : {};
+  if (!hasWork(result) && result.success && kept > 0)
+    return `Nothing to do, apart from ${counted(kept, 'row')} kept as found.`;
   if (!hasWork(result) && result.success)
     return differing > 0
       ? `Nothing to create, but the target has other values in ${counted(differing, 'row')}.`
@@ -166,6 +171,9 @@ function recordsOutcome(result: RecordsResult): string {
   const parts = [
     `Created ${counted(created, 'record')}`,
     ...(toUpdate > 0 ? [`updated ${updated}`] : []),
+    ...(result.refresh ? [`deleted ${deleted}`] : []),
+    ...(kept > 0 ? [`kept ${kept} as found`] : []),
+    ...(filesDeleted > 0 ? [`deleted ${counted(filesDeleted, 'file')}`] : []),
     ...(result.files.toCopy > 0
       ? [`copied ${counted(filesCopied, 'file')}${filesFailed > 0 ? ` (${filesFailed} failed)` : ''}`]
       : []),

@@ -30,6 +30,20 @@ test('it walks through a table job, and the command that it prints does the same
   expect(commandOf(terminal)).toBe('rowferry db transfer prod --to dev --tables users --on-conflict skip');
 });
 
+test("it refreshes one of the target's labels", async () => {
+  const w = await world(SHOP);
+  await w.transfer('users', { label: 'demo' });
+  await w.source.query('delete from users where id = 2');
+  const terminal = startInTerminal(w);
+  await terminal.answer('Which database?', 'enter');
+  await terminal.answer('Where to?', 'enter');
+  await terminal.answer('What to move?', 'down', 'down', 'down', 'enter');
+  await terminal.answer('Which label?', 'enter');
+  await terminal.answer('Write to dev?', 'y');
+  expect([await terminal.exited, await w.target.ids('users')]).toEqual([0, [1]]);
+  expect(commandOf(terminal)).toMatch(/^rowferry data transfer .*--label demo --refresh$/);
+});
+
 test('records fit 80 columns, and a bad filter is corrected in place', async () => {
   const w = await pipeline();
   const terminal = startInTerminal(w);

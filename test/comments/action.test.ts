@@ -65,6 +65,23 @@ test('a command gets a reaction at once, and one reply that goes from the plan t
   expect([w.github.replies().length, await w.target.count('note')]).toEqual([6, 0]);
 });
 
+test('/seed refresh repeats every seed of the pull request, and none beyond the limit', async () => {
+  const w = await setUp();
+  await w.comment('/seed smoke');
+  await w.comment('/seed -f id:gt:7');
+  await w.source.query(`delete from note where id in (1, 9); update note set body = 'new' where id = 8`);
+  expect(await w.comment('/seed refresh')).toMatchObject({
+    code: 0,
+    outputs: { created: '1', updated: '1', deleted: '2' },
+  });
+  expect(w.github.replies().at(-1)).toMatch(/Created 1 record, updated 1, deleted 2 .*No longer selected/s);
+  expect(await w.target.column('select body from note order by id')).toEqual(['2', '3', 'new']);
+
+  await w.target.query(`update rowferry_ledger set item = replace(item, '"limit":2', '"limit":50')`);
+  await w.comment('/seed refresh');
+  expect(w.github.replies().at(-1)).toMatch(/Refused.*more than 5 rows/s);
+});
+
 test('a comment that is no command causes no request', async () => {
   const w = await setUp();
   expect([await w.comment('looks good'), w.github.calls]).toMatchObject([

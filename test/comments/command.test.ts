@@ -39,6 +39,18 @@ test('undo and status cover every target, unless one is named', () => {
   expect(['/seed help', '/seed --help'].map(parse)).toEqual([{ kind: 'help' }, { kind: 'help' }]);
 });
 
+test('refresh gets the limit only beside a selection, and a preset of that name keeps its meaning', () => {
+  const bare = { ...FIXED, limit: undefined, refresh: true };
+  expect(parse('/seed refresh').requests).toEqual([bare]);
+  expect(parse('/seed plan --refresh --discard-edits').requests).toEqual([
+    { ...bare, dryRun: true, discardEdits: true },
+  ]);
+  expect(parse('/seed refresh -f id:gt:1').requests).toEqual([{ ...FIXED, refresh: true, filter: ['id:gt:1'] }]);
+  expect(parseCommand('/seed refresh', { ...CONFIG, presets: { refresh: { limit: 3 } } }, 7).requests).toEqual([
+    { ...FIXED, limit: 3 },
+  ]);
+});
+
 test('reset and destroy are for previews, and a preset of either name keeps its meaning', () => {
   const requests = (body, config) => parseCommand(body, { ...CONFIG, ...config }, 7, { previews: ['qa'] }).requests;
   const reset = { ...FIXED, target: 'qa', reset: true };

@@ -59,6 +59,11 @@ const EVERY_JOB = {
     const seed = { job: 'transfer', entity: 'orgs', label: 'seed', verify: true };
     expect(await w.run(seed, { confirm: async () => true })).toMatchObject({ success: true });
   },
+  refresh: async (w) => {
+    await w.changeSource();
+    const { error, entities, refresh } = await w.run({ job: 'transfer', label: 'seed', refresh: true, verify: true });
+    expect([error, entities.at(-1).updated, refresh.left.length]).toEqual([undefined, 1, entities.length - 1]);
+  },
   undo: { job: 'undo', label: 'seed' },
   doctor: async (w) => {
     const checks = await checkEnvironments(await projectOf(w), ['prod', 'dev']);
@@ -77,8 +82,12 @@ async function tripsOfEveryJob(dialect, width, depth) {
   const [source, target] = await Promise.all([database(dialect, 'source', tables, rows), database(dialect, 'target')]);
   const deletes = Object.keys(tables).map((table) => `delete from ${table}`);
   const emptyTarget = () => target.query(deletes.reverse().join(';'));
+  const changes = Object.keys(tables)
+    .slice(1)
+    .map((table) => `delete from ${table} where id = 2; update ${table} set email = 'new@real.com'`);
+  const changeSource = () => source.query(changes.join(';'));
   const jobs = Object.values(EVERY_JOB).map((job) =>
-    typeof job === 'function' ? (w) => job({ ...w, emptyTarget }) : job,
+    typeof job === 'function' ? (w) => job({ ...w, emptyTarget, changeSource }) : job,
   );
   const counts = await roundTrips(source, target, jobs, { prod });
   return Object.fromEntries(Object.keys(EVERY_JOB).map((name, at) => [name, counts[at]]));

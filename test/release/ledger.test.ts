@@ -44,6 +44,21 @@ describe.each(RECORDED)('the ledger in %s', (dialect) => {
     expectAsReleased(`ledger/${dialect}.json`, { first, second });
   });
 
+  test('lets a label be refreshed, and overwrites none of its rows unasked', async () => {
+    const { json, source, target } = await labelledTarget(dialect);
+    const refresh = async (flags) =>
+      (await json(`data transfer -s prod -t dev -y --refresh --label first ${flags}`.trim())).result;
+    await source.query('delete from order_events where order_id = 10');
+    const events = await target.count('order_events');
+    expect((await refresh('')).error).toContain('an earlier release seeded it');
+    expect((await refresh('--filter id:eq:11')).refresh.edited).toContainEqual(
+      expect.objectContaining({ table: 'orders', unrecorded: 1 }),
+    );
+    expect(await target.count('order_events')).toBe(events);
+    await refresh('--discard-edits');
+    expect(await target.rows('orders', 'id')).toEqual([[11], [12], [13]]);
+  });
+
   test('lets a new label share its rows and files', async () => {
     const { json, target } = await labelledTarget(dialect);
     await putObjects(inject('storage'), INVOICES);

@@ -62,7 +62,7 @@ export async function faultWorld({ from = 'postgres', to = 'postgres', occupied 
   const objects = async () => (await bucket.getFiles())[0];
   const digest = async (table) => (await target.query(`select * from ${table} order by id`)).join('\n');
   const definition = (await target.query(DEFINITIONS[to])).flat();
-  const labelled = () => target.count("rowferry_ledger where kind <> 'run'").catch(() => 0);
+  const labelled = () => target.count("rowferry_ledger where kind in ('row', 'file')").catch(() => 0);
   return {
     ...project,
     source,

@@ -2,7 +2,7 @@
 
 import type { FileContent } from '../../storage/file-store.ts';
 import { type FileLocation, schemeOf, uriOf } from '../../storage/uri.ts';
-import { type Entry, subjectOf } from './ledger.ts';
+import { type Claim, type Entry, subjectOf } from './ledger.ts';
 
 /** A file that the run did not copy has only a name. */
 interface FileItem {
@@ -21,7 +21,7 @@ export interface FileCopy extends FileContent {
   version: string | undefined;
 }
 
-export function fileEntry({ root, name }: FileLocation, copy: FileCopy | undefined): Omit<Entry, 'label' | 'role'> {
+export function fileEntry({ root, name }: FileLocation, copy: FileCopy | undefined): Claim {
   const bucket = root.replace(/^gs:\/\//, '');
   const folder = schemeOf(root) === 'file' ? root : undefined;
   const item: FileItem = {

@@ -40,7 +40,7 @@ export const ID_MAP: Tracking<keyof IdLine> = {
 
 const digest = (...parts: unknown[]) => hash('sha256', JSON.stringify(parts)).slice(0, 32);
 
-export function identityOf(source: Environment, { defaultSchema }: Catalog): SourceIdentity {
+export function identityOf(source: Environment, { defaultSchema }: Pick<Catalog, 'defaultSchema'>): SourceIdentity {
   const database = basename(source.connection.database ?? '');
   return {
     source_address: digest(addressOf(source.connection), defaultSchema),

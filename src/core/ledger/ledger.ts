@@ -12,6 +12,8 @@ import type { Catalog, Table } from '../../dialects/catalog.ts';
 import type { Database } from '../../dialects/database.ts';
 import { groupBy } from '../../support/collections.ts';
 import { RefusedError } from '../../support/errors.ts';
+import { namesOf } from '../../support/names.ts';
+import type { Cell } from '../../values/types.ts';
 import { lacksPrivilege, readOnlyTarget } from '../privileges.ts';
 import { LONGEST_LABEL } from './label.ts';
 import type { Tracking } from './own-tables.ts';
@@ -31,18 +33,28 @@ export interface Entry {
   label: string;
   /** A digest that is the same for one row or object under every label. */
   subject: string;
-  kind: 'row' | 'file' | 'run';
+  kind: 'row' | 'file' | 'run' | 'digest';
   /** The table or the bucket. */
   owner: string;
-  /** JSON: a row's key by column, what `fileItem` makes, or a RunItem. */
+  /** JSON: a row's key by column, what `fileEntry` makes, a RunItem, or a row's Fingerprint. */
   item: string;
   role: Role;
+}
+
+/** What says which row or file an entry is about. */
+export type Claim = Omit<Entry, 'label' | 'role'>;
+
+/** The label of the lines that hold fingerprints. No request can give it. */
+export const NO_LABEL = '';
+
+export function keyOfEntry({ item }: Claim): Record<string, Cell> {
+  return JSON.parse(item) as Record<string, Cell>;
 }
 
 export interface RunItem {
   at: string;
   source: string;
-  /** How many rows it planned to update. */
+  /** How many rows it planned to update that undo will not delete. */
   updates: number;
 }
 
@@ -103,6 +115,16 @@ export class Ledger {
     return (await this.#table.read(database, 'label', [label])) as Entry[];
   }
 
+  async runsOf(database: Database, label: string): Promise<Entry[]> {
+    return ((await this.#table.read(database, 'kind', ['run'])) as Entry[]).filter((entry) => entry.label === label);
+  }
+
+  /** What every label says about the rows of these tables. */
+  async entriesIn(database: Database, tables: readonly Table[]): Promise<Entry[]> {
+    const entries = await this.#table.read(database, 'owner', namesOf(tables));
+    return (entries as Entry[]).filter(({ kind }) => kind !== 'file');
+  }
+
   /** What every label says about these subjects. */
   async entriesOn(database: Database, subjects: readonly string[]): Promise<Map<string, Entry[]>> {
     return groupBy((await this.#table.read(database, 'subject', subjects)) as Entry[], ({ subject }) => subject);
@@ -117,14 +139,14 @@ export class Ledger {
     return this.#table.put(database, entries);
   }
 
-  remove(database: Database, entries: readonly Entry[]): Promise<void> {
+  remove(database: Database, entries: readonly Pick<Entry, 'label' | 'subject'>[]): Promise<void> {
     return this.#table.remove(database, entries);
   }
 
   forgetTables(database: Database, tables: readonly Table[]): Promise<void> {
     return this.#table.remove(
       database,
-      tables.map(({ name }) => ({ kind: 'row', owner: name })),
+      tables.flatMap(({ name }) => ['row', 'digest'].map((kind) => ({ kind, owner: name }))),
       ['kind', 'owner'],
     );
   }

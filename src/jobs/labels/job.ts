@@ -1,5 +1,5 @@
 import type { Entry, RunItem } from '../../core/ledger/ledger.ts';
-import { Ledger } from '../../core/ledger/ledger.ts';
+import { Ledger, NO_LABEL } from '../../core/ledger/ledger.ts';
 import { unique } from '../../support/collections.ts';
 import { withDatabases } from '../connections.ts';
 import type { TargetContext } from '../context.ts';
@@ -19,6 +19,7 @@ async function summarize(entries: AsyncIterable<Entry[]>): Promise<LabelSummary[
   const summaries = new Map<string, LabelSummary>();
   for await (const some of entries) {
     for (const { label, kind, role, item } of some) {
+      if (label === NO_LABEL) continue;
       const summary = summaries.get(label) ?? {
         label,
         runs: 0,

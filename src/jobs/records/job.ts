@@ -11,24 +11,27 @@ import type { JobContext } from '../context.ts';
 import { Lifecycle } from '../lifecycle.ts';
 import type { RecordsRequest } from '../request.ts';
 import type { MaskedField, PlanView, RecordsPlanView, Verification } from '../result.ts';
-import { type EntityResult, hasWork, type RecordsResult } from '../result.ts';
+import { type EntityResult, hasWork, type RecordsResult, writtenCount } from '../result.ts';
 import { withVerification } from '../verification.ts';
-import type { RecordsPlan } from './check/check.ts';
 import { FileCopier } from './files/copier.ts';
 import { filesResult } from './files/result.ts';
 import { wantedFiles } from './files/wanted.ts';
-import { planRecords } from './plan.ts';
+import { type JobPlan, planRecords } from './plan.ts';
+import { findScope, type RefreshScope, type RunRecord, recordForRefresh } from './refresh/selections.ts';
 import { entityResult, graphOf, mainBasis } from './summary.ts';
 import { verifyRecords } from './verify/rows.ts';
+import { Fingerprinter } from './write/fingerprinter.ts';
 import { forgetStaleClaims, LabelRecorder } from './write/label-recorder.ts';
 import { writeLargeObjects } from './write/large-objects.ts';
 import { DEFAULT_BATCH_SIZE, type Written, writeRecords } from './write/write.ts';
 
-export async function runRecordsJob(request: RecordsRequest, context: JobContext): Promise<RecordsResult> {
+export async function runRecordsJob(asked: RecordsRequest, context: JobContext): Promise<RecordsResult> {
   const lifecycle = new Lifecycle(context);
+  const scope = asked.refresh ? await findScope(asked, context) : undefined;
+  const request = scope?.request ?? asked;
   const relocator = new Relocator(context.project, context.source, context.target, request.targetGcsBucket);
   const files = request.copyFiles ? new FileCopier(request, context, relocator.buckets) : undefined;
-  return new RecordsJob(request, context, lifecycle, relocator, files).run();
+  return new RecordsJob(request, context, lifecycle, relocator, files, scope).run();
 }
 
 /**
@@ -41,10 +44,12 @@ class RecordsJob {
   readonly #lifecycle: Lifecycle;
   readonly #relocator: Relocator;
   readonly #files: FileCopier | undefined;
+  readonly #scope: RefreshScope | undefined;
 
   // What the latest plan said, and what became of it. The plan itself is large, so it is not kept.
   #entities: EntityResult[] = [];
   #warnings: string[] = [];
+  #refresh: RecordsResult['refresh'];
 
   /** The preview's queries, for the plan that repeats them. */
   #logs: { source?: QueryLog; target?: QueryLog } = {};
@@ -59,7 +64,9 @@ class RecordsJob {
     lifecycle: Lifecycle,
     relocator: Relocator,
     files: FileCopier | undefined,
+    scope: RefreshScope | undefined,
   ) {
+    this.#scope = scope;
     this.#request = request;
     this.#context = context;
     this.#lifecycle = lifecycle;
@@ -91,9 +98,7 @@ class RecordsJob {
       await this.#files?.copy();
       return await this.#finished(undefined);
     } catch (error) {
-      const written =
-        sum(this.#entities, ({ created, updated }) => created + updated) + (this.#files?.result().copied ?? 0);
-      if (written === 0) throw error;
+      if (writtenCount(this.#result()) === 0) throw error;
       this.#context.retryState.failures.push(error);
       return this.#finished(messageOf(error));
     }
@@ -102,12 +107,21 @@ class RecordsJob {
   async #preview(): Promise<RecordsPlanView> {
     const { source, target, signal } = this.#context;
     if (!this.#request.dryRun) this.#logs = { source: [], target: [] };
-    const plan = await withDatabases([source, target], signal, ([from, to]) =>
-      from.reading(() => this.#plan(from, to), this.#logs.source),
-    );
-    await this.#files?.plan(wantedFiles(plan));
+    const plan = await withDatabases([source, target], signal, async ([from, to]) => {
+      const made = await from.reading(() => this.#plan(from, to), this.#logs.source);
+      if (made.refresh) await this.#planFiles(made);
+      return made;
+    });
+    if (!plan.refresh) await this.#planFiles(plan);
     this.#note(plan, undefined);
     return this.#viewOf(plan);
+  }
+
+  /** A refresh needs its connection to the target for this. */
+  async #planFiles(plan: JobPlan): Promise<void> {
+    const [files, { refresh, state }] = [this.#files, plan];
+    await files?.plan(wantedFiles(plan));
+    if (files && refresh) await state.target.database.reading(() => refresh.planFiles(files.objects()));
   }
 
   /** Enters files in the ledger before they are copied. So a kill leaves none unknown, and undo spares those that were there. */
@@ -127,51 +141,82 @@ class RecordsJob {
       await takeTurn(lock, this.#context);
       await from.reading(async () => {
         const plan = await this.#plan(from, to);
-        const shown = rowsToWrite(this.#entities);
+        const shown = rowsToChange(this.#result());
         this.#note(plan, undefined);
-        const rows = rowsToWrite(this.#entities);
+        const rows = rowsToChange(this.#result());
         announce(this.#viewOf(plan));
         if (previewed && rows > shown) {
           plan.state.warnings.add(
             `The data changed after the plan was shown: it had ${counted(shown, 'row')} to write, and now has ${rows}.`,
           );
         }
-        const { label, batchSize = DEFAULT_BATCH_SIZE, verify } = this.#request;
-        const { catalog } = plan.state.target;
-        await this.#files?.plan(wantedFiles(plan));
-        const recorder = label ? await LabelRecorder.open(to, catalog, label) : undefined;
-        await recorder?.claimFiles(this.#files?.objects() ?? []);
-        await this.#files?.copy();
-        await forgetStaleClaims(to, catalog, plan.sets);
-        await recorder?.claimRows(plan.sets, this.#context.source.label);
-
-        await writeLargeObjects(plan, from);
-        const written = await writeRecords(plan, this.#context, { lock, batchSize, recorder });
-        this.#note(plan, written);
-        if (written.fatal) throw written.fatal;
-        if (this.#files?.release(this.#entities)) await recorder?.claimFiles(this.#files.objects());
-        if (verify) this.#verification = await verifyRecords(plan, written);
+        await this.#carryOut(plan, from, lock);
       }, this.#logs.source);
     });
   }
 
-  /** The source must be inside its snapshot. */
-  #plan(source: Database, target: Database): Promise<RecordsPlan> {
-    const [request, context, relocator] = [this.#request, this.#context, this.#relocator];
-    const input = { request, context, relocator, source, target, earlier: context.retryState.roots };
-    return target.reading(() => planRecords(input), this.#logs.target);
+  async #carryOut(plan: JobPlan, from: Database, lock: Database): Promise<void> {
+    const { label, batchSize = DEFAULT_BATCH_SIZE, verify } = this.#request;
+    const { refresh, sets } = plan;
+    const { catalog, database: to } = plan.state.target;
+    await this.#files?.plan(wantedFiles(plan));
+    const recorder = label ? await LabelRecorder.open(to, catalog, label) : undefined;
+    await recorder?.claimFiles(this.#files?.objects() ?? []);
+    await this.#files?.copy();
+    const ledger = (await forgetStaleClaims(to, catalog, sets)) ?? recorder?.ledger;
+    const run = recorder && this.#runOf(plan);
+    await recorder?.claimRows(sets, run, this.#scope?.isNew ? this.#scope.replaced : []);
+    const fingerprinter = ledger && (await Fingerprinter.open(plan, ledger, recorder !== undefined));
+    const adopted = refresh?.adopted ?? [];
+    if (fingerprinter && adopted.length > 0) await to.writing(() => fingerprinter.record(to, adopted));
+
+    await writeLargeObjects(plan, from);
+    const surroundings = ledger && refresh?.surroundings(ledger);
+    const written = await writeRecords(plan, this.#context, { lock, batchSize, recorder, fingerprinter, surroundings });
+    this.#note(plan, written);
+    if (written.fatal) throw written.fatal;
+    if (this.#files?.release(this.#entities)) await recorder?.claimFiles(this.#files.objects());
+    if (refresh && ledger && ![...written.outcomes.values()].some(({ error }) => error))
+      await refresh.finish(ledger, this.#files?.objects()).finally(() => this.#note(plan, written));
+    if (!verify) return;
+    const rows = await verifyRecords(plan, written, refresh && ((planned) => refresh.currentRows(planned)));
+    const survivors = (await refresh?.verifyDeletions()) ?? [];
+    this.#verification = {
+      ...rows,
+      equal: rows.equal && survivors.length === 0,
+      tables: [...rows.tables, ...survivors],
+    };
   }
 
-  #note(plan: RecordsPlan, written: Written | undefined): void {
+  /** The run's line in the ledger. A refresh that finds nothing to do has none, so that it writes nothing at all. */
+  #runOf({ sets, state, refresh }: JobPlan): RunRecord | undefined {
+    if (this.#scope && !this.#scope.isNew && !hasWork(this.#result())) return undefined;
+    return {
+      at: new Date().toISOString(),
+      source: this.#context.source.label,
+      updates: refresh?.lastingUpdates ?? sum(sets, ({ update }) => update.length),
+      ...recordForRefresh(this.#request, this.#context, state),
+    };
+  }
+
+  /** The source must be inside its snapshot. */
+  #plan(source: Database, target: Database): Promise<JobPlan> {
+    const [request, context, relocator] = [this.#request, this.#context, this.#relocator];
+    const input = { request, context, relocator, source, target, earlier: context.retryState.roots };
+    return target.reading(() => planRecords(input, this.#scope), this.#logs.target);
+  }
+
+  #note(plan: JobPlan, written: Written | undefined): void {
     this.#entities = plan.sets.map((set) => entityResult(set, written?.outcomes.get(set), this.#request.verbose));
-    this.#warnings = [...plan.state.warnings];
+    this.#refresh = plan.refresh?.result();
+    this.#warnings = [...plan.state.warnings, ...(plan.refresh?.warnings() ?? [])];
     this.#context.retryState.roots = plan.roots;
     this.#masked = plan.masked;
     this.#why = plan.why;
     this.#triggers = triggersPart(plan.triggers);
   }
 
-  #viewOf({ sets, state }: RecordsPlan): RecordsPlanView {
+  #viewOf({ sets, state }: JobPlan): RecordsPlanView {
     const { job, update = false, copyFiles = false } = this.#request;
     const entities = sets.map(({ set }) => set.entity);
     const matchedNaturally = sets
@@ -205,6 +250,7 @@ class RecordsJob {
       ...maskedPart(this.#masked),
       ...this.#triggers,
       ...(this.#request.label && { label: this.#request.label }),
+      ...(this.#refresh && { refresh: this.#refresh }),
       warnings: [...this.#context.warnings, ...this.#warnings, ...(this.#files?.warnings() ?? [])],
       ...(lists.length > 0 && { idsNotFound: lists.flat() }),
       ...(this.#why && { why: this.#why }),
@@ -226,10 +272,19 @@ class RecordsJob {
       ? [fatal]
       : result.entities.flatMap(({ entity, error }) => (error ? `${entity}: ${error}` : []));
     if (failedFiles > 0) errors.push(`${counted(failedFiles, 'file')} could not be copied.`);
+    const [undeleted, ...more] = result.refresh?.files.failed ?? [];
+    if (undeleted)
+      errors.push(
+        `${counted(more.length + 1, 'file')} could not be deleted, such as ${undeleted.uri}: ${undeleted.error}`,
+      );
     return errors.length === 0
       ? result
       : { ...result, success: false, status: 'partial', error: unique(errors).join('\n') };
   }
+}
+
+function rowsToChange({ entities, refresh }: RecordsResult): number {
+  return rowsToWrite(entities) + sum(refresh?.left ?? [], ({ toDelete }) => toDelete);
 }
 
 function rowsToWrite(entities: readonly EntityResult[]): number {

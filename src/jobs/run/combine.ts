@@ -11,6 +11,7 @@ import type {
   TablesResult,
   UndoResult,
 } from '../result.ts';
+import { writtenCount } from '../result.ts';
 import { wasWritten } from '../tables/sync-changes.ts';
 
 const isLoad = (result: JobResult): result is TablesResult => 'sameServer' in result && !result.dryRun;
@@ -18,8 +19,7 @@ const isLoad = (result: JobResult): result is TablesResult => 'sameServer' in re
 const isUndo = (result: JobResult): result is UndoResult => 'mode' in result && result.mode === 'undo';
 
 export function hasWritten(result: JobResult): boolean {
-  if ('entities' in result)
-    return result.files.copied + sum(result.entities, ({ created, updated }) => created + updated) > 0;
+  if ('entities' in result) return writtenCount(result) > 0;
   if (isLoad(result)) return result.tables.some(wasWritten);
   if ('previews' in result) return result.previews.some(({ dropped, files }) => dropped || files.deleted > 0);
   return isUndo(result) && result.files.deleted + sum(result.tables, ({ deleted }) => deleted) > 0;
@@ -70,7 +70,10 @@ function combinedCreation(earlier: CreationResult, later: CreationResult): Creat
   return { ...earlier, created: Math.max(0, earlier.objects.length - missing), leftOut: [...leftOut.values()] };
 }
 
-function combinedRecords(earlier: RecordsResult, later: RecordsResult): Pick<RecordsResult, 'entities' | 'files'> {
+function combinedRecords(
+  earlier: RecordsResult,
+  later: RecordsResult,
+): Pick<RecordsResult, 'entities' | 'files' | 'refresh'> {
   const entities = later.entities.map((now) => {
     const {
       created = 0,
@@ -88,8 +91,11 @@ function combinedRecords(earlier: RecordsResult, later: RecordsResult): Pick<Rec
     };
   });
   const [{ copied, bytes, routes }, { files }] = [earlier.files, later];
+  // Rows are deleted in one transaction, so by one attempt.
+  const left = earlier.refresh?.left.some(({ deleted }) => deleted > 0) ? earlier.refresh.left : undefined;
   return {
     entities,
+    ...(left && later.refresh && { refresh: { ...later.refresh, left } }),
     files: {
       ...files,
       alreadyInTarget: Math.max(0, files.alreadyInTarget - copied),

@@ -1,12 +1,8 @@
-// Most servers check a unique index after each row of a statement. So a row cannot take a value that another is about
-// to give up, as when two swap their places in a list. The rows that hold such values must first get out of the way.
-
-import { randomBytes, randomUUID } from 'node:crypto';
-import { type Column, inputsOf, type UniqueIndex } from '../../dialects/catalog.ts';
+import { setAside } from '../../core/load/set-aside.ts';
+import { inputsOf, type UniqueIndex } from '../../dialects/catalog.ts';
 import type { Database, StagingTable } from '../../dialects/database.ts';
-import { sameMembers, unique } from '../../support/collections.ts';
-import { RowBlock } from '../../values/row-block.ts';
-import type { Cell, Row } from '../../values/types.ts';
+import { sameMembers } from '../../support/collections.ts';
+import type { Row } from '../../values/types.ts';
 import { rowsOf, type StagedChanges, stageKeys } from './sync-stage.ts';
 import type { TableCopy } from './table-copy.ts';
 
@@ -49,26 +45,5 @@ export async function moveAside(
   const { target: table, key, columns } = copy;
   const isAllCopied = table.columns.every((column) => column.generated || columns.includes(column));
   if (mayDelete && isAllCopied) return target.delete([rowsOf(stage)]);
-
-  const isFree = (column: Column) =>
-    !key.includes(column) &&
-    !column.immutable &&
-    !table.referencedBy.some(({ parentColumns }) => parentColumns.includes(column));
-  const pointsAtParent = (column: Column) => table.foreignKeys.some((each) => each.columns.includes(column));
-  const isNullable = (column: Column) =>
-    column.nullable && !index.nullsEqual && index.parts.some((part) => part.column === column);
-  const free = unique(index.columns).filter(isFree);
-  const nullable = free.find(isNullable);
-  const column = nullable ?? free.find((each) => !pointsAtParent(each) && placeholder(each, 0) !== undefined);
-  if (!column) return;
-  const rows = keys.map((values, at) => [...values, (nullable ? undefined : placeholder(column, at)) ?? null]);
-  await target.updateChanged(await target.stage({ table, columns: [...key, column], rows: [new RowBlock(rows)] }, key));
-}
-
-/** A value that no real row is likely to have. Undefined for a type that has none. */
-function placeholder({ type }: Column, at: number): Cell | undefined {
-  if (type.kind === 'integer') return String(type.max - BigInt(at));
-  if (type.kind === 'uuid') return randomUUID();
-  if (type.kind !== 'text' || type.labels) return undefined;
-  return `${at.toString(36)}~${randomBytes(12).toString('hex')}`.slice(0, type.length);
+  await setAside(target, { table, key, keys, index, settable: columns });
 }

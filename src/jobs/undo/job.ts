@@ -2,6 +2,7 @@ import { targetSchemaPart } from '../../config/resolve.ts';
 import type { TriggerMode } from '../../config/schema.ts';
 import { FileFinder } from '../../core/files/finder.ts';
 import { fileOfEntry } from '../../core/ledger/file-item.ts';
+import { followTriggers } from '../../core/ledger/fingerprint.ts';
 import type { Entry, RunItem } from '../../core/ledger/ledger.ts';
 import { Ledger } from '../../core/ledger/ledger.ts';
 import { describeTriggers, hiddenTriggerWarnings, planTriggers, type TriggerPlan } from '../../core/load/triggers.ts';
@@ -23,7 +24,7 @@ import { FileUsers } from './file-users.ts';
 import { FileUndo } from './files.ts';
 import { RowUndo } from './rows.ts';
 import type { Verdict } from './verdict.ts';
-import { countVerdicts, firstVerdicts } from './verdict.ts';
+import { countVerdicts, fingerprintsOf, firstVerdicts } from './verdict.ts';
 
 interface UndoPlan {
   catalog: Catalog;
@@ -87,14 +88,16 @@ async function deleteRows(
     const plan = await planUndo(request, context, to, true);
     onPlan(plan);
     const restore = await to.suspend({ triggers: plan.triggers.silenced, indexes: [], foreignKeys: [] });
+    const followed = plan.ledger && (await followTriggers(to, plan.ledger, [...plan.triggers.writers.keys()]));
     await plan.rows.delete();
+    await followed?.();
     await restore();
     // Objects keep their entries until they are deleted, so that running it again finishes the job.
     const staying = [...stillInUse(plan), ...plan.files.filter(({ fate }) => fate === 'delete')];
     await keepOnly(
       to,
       plan,
-      plan.entries,
+      [...plan.entries, ...fingerprintsOf(plan.rows.verdicts().flatMap(([, verdicts]) => verdicts))],
       staying.map(({ entry }) => entry),
     );
     lock.assertOpen();
@@ -151,7 +154,7 @@ function stillInUse({ rows, files }: UndoPlan): Verdict[] {
 async function keepOnly(
   to: Database,
   { ledger }: UndoPlan,
-  all: readonly Entry[],
+  all: readonly Pick<Entry, 'label' | 'subject'>[],
   staying: readonly Entry[],
 ): Promise<void> {
   await ledger?.remove(to, all);

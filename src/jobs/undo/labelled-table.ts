@@ -1,3 +1,4 @@
+import { keyOfEntry } from '../../core/ledger/ledger.ts';
 import { KEYS_PER_QUERY, lookUp } from '../../core/look-up.ts';
 import type { Entity } from '../../core/model/entities.ts';
 import type { Column } from '../../dialects/catalog.ts';
@@ -9,7 +10,6 @@ import { canonicalRow } from '../../values/compare.ts';
 import { copyString, RowBlock } from '../../values/row-block.ts';
 import type { Row } from '../../values/types.ts';
 import type { Verdict } from './verdict.ts';
-import { keyOfEntry } from './verdict.ts';
 
 const COMPARABLE = ['integer', 'decimal', 'boolean', 'text', 'uuid', 'date', 'timestamp'];
 

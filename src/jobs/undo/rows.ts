@@ -1,5 +1,6 @@
 import type { FileFinder } from '../../core/files/finder.ts';
 import { ID_MAP, IdMap } from '../../core/ledger/id-map.ts';
+import { keyOfEntry } from '../../core/ledger/ledger.ts';
 import { OwnTable } from '../../core/ledger/own-tables.ts';
 import type { Entity, Reference } from '../../core/model/entities.ts';
 import { columnsOf } from '../../core/model/entities.ts';
@@ -13,11 +14,21 @@ import { groupBy, unique } from '../../support/collections.ts';
 import { dependencyOrder } from '../../support/dependency-order.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
 import { inWaves, together } from '../../support/together.ts';
+import { canonicalRow } from '../../values/compare.ts';
 import { copyString } from '../../values/row-block.ts';
+import type { Row } from '../../values/types.ts';
 import type { FileUsers } from './file-users.ts';
 import type { LabelledRow } from './labelled-table.ts';
 import { LabelledTable } from './labelled-table.ts';
-import { keyOfEntry, type Verdict } from './verdict.ts';
+import type { Verdict } from './verdict.ts';
+
+/** Rows of one table that are about to be updated. What they point at in `columns` does not count as in use. */
+export interface RewrittenRows {
+  key: readonly Column[];
+  /** As `canonicalRow` gives them. */
+  keys: ReadonlySet<string>;
+  columns: readonly Column[];
+}
 
 /** Decides which of a label's rows can go, and deletes them. It works inside one transaction of the target. */
 export class RowUndo {
@@ -28,10 +39,18 @@ export class RowUndo {
   readonly #target: Database;
   readonly #keys: KeyMatcher;
   readonly #catalog: Catalog;
+  readonly #rewritten: ReadonlyMap<Table, RewrittenRows>;
   /** The rows of tables that no longer exist. */
   readonly #lost = new Map<string, Verdict[]>();
 
-  constructor(target: Database, catalog: Catalog, entities: Entity[], verdicts: readonly Verdict[]) {
+  constructor(
+    target: Database,
+    catalog: Catalog,
+    entities: Entity[],
+    verdicts: readonly Verdict[],
+    rewritten: ReadonlyMap<Table, RewrittenRows> = new Map(),
+  ) {
+    this.#rewritten = rewritten;
     this.#target = target;
     this.#keys = new KeyMatcher(target);
     this.#catalog = catalog;
@@ -136,12 +155,12 @@ export class RowUndo {
   async findFileUsers(users: FileUsers, finder: FileFinder): Promise<void> {
     const search = async (entity: Entity) => {
       const entries = [...entity.files, ...entity.filePaths];
-      const { query, recognize } = this.#reading(entity, fileColumns(entries));
+      const { query, recognize, isRewritten } = this.#reading(entity, fileColumns(entries));
       this.#refuseHidden(entity.table, query.columns);
       const readers = entries.map((entry) => finder.reader(entry, query.columns));
       for await (const block of this.#target.select(query)) {
         for (const row of block.rows()) {
-          const mentioned = recognize(row) ? [] : readers.flatMap((read) => read(row));
+          const mentioned = recognize(row) || isRewritten(row) ? [] : readers.flatMap((read) => read(row));
           for (const mention of mentioned) users.note(mention, entity.table.name);
         }
       }
@@ -152,9 +171,20 @@ export class RowUndo {
   #reading(entity: Entity, columns: readonly Column[]) {
     const labelled = this.#tables.get(entity);
     const own = labelled && labelled.deletable.length > 0 ? labelled : undefined;
+    const candidates = this.#rewritten.get(entity.table);
+    const rewritten = columns.every((column) => candidates?.columns.includes(column)) ? candidates : undefined;
+    const layout = unique([...(own?.identity ?? []), ...columns, ...(rewritten?.key ?? [])]);
+    const keyAt = rewritten?.key.map((column) => layout.indexOf(column)) ?? [];
     return {
-      query: { table: entity.table, columns: unique([...(own?.identity ?? []), ...columns]) },
+      query: { table: entity.table, columns: layout },
       recognize: own?.recognizer() ?? (() => undefined),
+      isRewritten: (row: Row) =>
+        rewritten?.keys.has(
+          canonicalRow(
+            rewritten.key,
+            keyAt.map((at) => row[at] ?? null),
+          ),
+        ),
     };
   }
 
@@ -164,7 +194,7 @@ export class RowUndo {
     reference: Reference,
   ): AsyncGenerator<[LabelledRow, LabelledRow | undefined]> {
     const { parentColumns } = reference;
-    const { query, recognize } = this.#reading(reference.child, columnsOf(reference));
+    const { query, recognize, isRewritten } = this.#reading(reference.child, columnsOf(reference));
     const read = referenceReader(reference, query.columns);
     const deletable = table.deletable.filter((row) => !table.valuesOf(row, parentColumns).includes(null));
     const parents = groupBy(deletable, (row) => keyOf(table.valuesOf(row, parentColumns)));
@@ -174,6 +204,7 @@ export class RowUndo {
     const holders = new Map<string, Set<LabelledRow | undefined>>();
     for await (const rows of this.#keys.children(reference, tuples, query)) {
       for (const row of rows) {
+        if (isRewritten(row)) continue;
         const holder = recognize(row);
         for (const { key } of read(row)) holders.set(copyString(key), (holders.get(key) ?? new Set()).add(holder));
       }

@@ -1,10 +1,9 @@
 import { fileOfEntry } from '../../core/ledger/file-item.ts';
-import type { Entry, Ledger } from '../../core/ledger/ledger.ts';
+import { type Entry, keyOfEntry, type Ledger, NO_LABEL } from '../../core/ledger/ledger.ts';
 import { KEYS_PER_QUERY } from '../../core/look-up.ts';
 import { describeRecord } from '../../core/mapping/column-pair.ts';
 import type { Database } from '../../dialects/database.ts';
 import { chunks, groupBy } from '../../support/collections.ts';
-import type { Cell } from '../../values/types.ts';
 import type { KeptReason, UndoCounts } from '../result.ts';
 
 /** What undo does with one entry of the ledger. */
@@ -23,15 +22,23 @@ export async function firstVerdicts(target: Database, ledger: Ledger, entries: r
       target,
       some.map(({ subject }) => subject),
     );
-    for (const entry of some) {
-      const other = known
-        .get(entry.subject)
-        ?.find(({ label, role }) => label !== entry.label && (role === 'created' || role === 'needs'));
-      if (entry.role === 'found') verdicts.push({ entry, fate: 'existedBefore' });
-      else verdicts.push(other ? { entry, fate: 'otherLabel', by: other.label } : { entry, fate: 'delete' });
-    }
+    for (const entry of some) verdicts.push(firstVerdict(entry, known.get(entry.subject) ?? []));
   }
   return verdicts;
+}
+
+/** `known` is what every label says about the entry's subject. */
+export function firstVerdict(entry: Entry, known: readonly Entry[]): Verdict {
+  if (entry.role === 'found') return { entry, fate: 'existedBefore' };
+  const other = known.find(({ label, role }) => label !== entry.label && (role === 'created' || role === 'needs'));
+  return other ? { entry, fate: 'otherLabel', by: other.label } : { entry, fate: 'delete' };
+}
+
+/** The lines of the fingerprints that go with the deleted rows. */
+export function fingerprintsOf(verdicts: readonly Verdict[]): Pick<Entry, 'label' | 'subject'>[] {
+  return verdicts
+    .filter(({ fate }) => fate === 'delete' || fate === 'gone')
+    .map(({ entry: { subject } }) => ({ label: NO_LABEL, subject }));
 }
 
 const SAMPLES = 5;
@@ -51,10 +58,6 @@ export function countVerdicts(verdicts: readonly Verdict[], deleted: number): Un
         .map(({ entry, by }) => ({ item: describeEntry(entry), reason, ...(by && { by }) })),
     ),
   };
-}
-
-export function keyOfEntry({ item }: Entry): Record<string, Cell> {
-  return JSON.parse(item) as Record<string, Cell>;
 }
 
 function describeEntry(entry: Entry): string {

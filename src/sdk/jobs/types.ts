@@ -29,7 +29,8 @@ export interface DataOps {
   data: {
     copy(
       destination: Destination,
-      options: RecordsOptions & ({ entity: string } | { preset: string } | Required<Pick<RecordsOptions, 'roots'>>),
+      options: RecordsOptions &
+        ({ entity: string } | { preset: string } | { refresh: true } | Required<Pick<RecordsOptions, 'roots'>>),
     ): Promise<Tuple<RecordsResult>>;
     transfer(destination: Destination, options?: RecordsOptions): Promise<Tuple<RecordsResult>>;
   };

@@ -10,14 +10,14 @@ import { migrationToolOf } from '../../../core/mapping/migration-tables.ts';
 import { matchLine } from '../../../core/model/entities.ts';
 import { hasFiles } from '../../../core/model/file-entries.ts';
 import type { Table, WriteEvent } from '../../../dialects/catalog.ts';
-import { sum } from '../../../support/collections.ts';
+import { sum, unique } from '../../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../../support/errors.ts';
 import { counted } from '../../../support/names.ts';
 import { inWaves, together } from '../../../support/together.ts';
 import type { Creating } from '../../context.ts';
 import type { RecordsFields } from '../../request.ts';
 import { creationColumn } from '../match/evidence.ts';
-import type { Matches } from '../match/matches.ts';
+import type { MatchedSet, Matches } from '../match/matches.ts';
 import { findPlaceholders } from '../match/placeholders.ts';
 import type { PlanState } from '../select/plan-state.ts';
 import { BY_SIZE, type RecordSet } from '../select/record-set.ts';
@@ -42,6 +42,16 @@ export interface RecordsPlan extends Omit<Selection, 'sets'>, CheckedPlan {
   idMap: IdMap | undefined;
   /** Set if the run is to remember fresh ids, under this source. */
   remembersAs: SourceIdentity | undefined;
+  /** Names the source in fingerprints. */
+  sourceTag: string;
+}
+
+/** What a refresh decides in this stage. Its methods are called in this order. */
+export interface Refresher {
+  findUpdates(matched: MatchedSet): Promise<Set<number>>;
+  /** Returns the target's tables that lose rows. */
+  findDeletions(sets: readonly PlannedSet[]): Promise<Table[]>;
+  uniqueValueProblems(planned: PlannedSet): Promise<string[]>;
 }
 
 interface CheckOptions {
@@ -49,6 +59,7 @@ interface CheckOptions {
   triggers: TriggerMode;
   sameDatabase: boolean;
   creating: Creating | undefined;
+  refresh: Refresher | undefined;
 }
 
 export async function checkRecords(
@@ -57,22 +68,24 @@ export async function checkRecords(
   options: CheckOptions,
 ): Promise<CheckedPlan> {
   const { state } = selection;
-  const { request } = options;
-  const planned = await planSets(selection, matches, request.update ?? false);
+  const { request, refresh } = options;
+  const planned = await planSets(selection, matches, request.update ?? false, refresh);
+  const shrinking = (await refresh?.findDeletions(planned)) ?? [];
   const written = planned.filter(({ create, update }) => create.length + update.length > 0);
   for (const { set } of options.sameDatabase ? written : []) refuseSameTable(state, set);
   await checkWrites(state, planned, options.creating);
-  const problems = (await inWaves(written, BY_SIZE, uniqueValueProblems)).flat();
+  const problemsOf = (each: PlannedSet) => refresh?.uniqueValueProblems(each) ?? uniqueValueProblems(each);
+  const problems = (await inWaves(written, BY_SIZE, problemsOf)).flat();
   if (problems.length > 0) throw new RefusedError(problems);
 
-  const triggers = await triggersFor(state, planned, options.triggers);
+  const triggers = await triggersFor(state, planned, shrinking, options.triggers);
   const parentsOf = ({ set }: PlannedSet) => {
     const parents = set.parentsAmong(selection.sets);
     return planned.filter((other) => parents.includes(other.set));
   };
   const steps = loadOrder(planned, ({ set }) => set.targetTable, triggers, parentsOf);
   const sets = steps.flatMap((step) => step.items);
-  const changed = written.map(({ set }) => set.targetTable);
+  const changed = unique([...written.map(({ set }) => set.targetTable), ...shrinking]);
   for (const warning of [
     ...warningsOf(sets, request),
     ...triggerWarnings(triggers, changed),
@@ -81,7 +94,7 @@ export async function checkRecords(
     state.warnings.add(warning);
   const [placeholders, missingLinks] = await together([
     inWaves(sets, BY_SIZE, async ({ set, matched, skip }) => {
-      const rows = await findPlaceholders(matched, skip, triggers.all);
+      const rows = await findPlaceholders(matched, refresh ? [] : skip, triggers.all);
       return rows.length > 0 ? placeholderWarning(set, rows) : [];
     }),
     // Only a transfer promises a row's children.
@@ -92,11 +105,17 @@ export async function checkRecords(
   return { sets, steps, triggers };
 }
 
-export async function planSets({ sets }: Selection, matches: Matches, updates: boolean): Promise<PlannedSet[]> {
+export async function planSets(
+  { sets }: Selection,
+  matches: Matches,
+  updates: boolean,
+  refresh?: Refresher,
+): Promise<PlannedSet[]> {
   const all = sets.map(({ entity }) => matches.of(entity));
   const held = await findHeldRows(all);
   return inWaves(all, BY_SIZE, async (matched) => {
     const { set } = matched;
+    if (refresh) return planSet(matched, assertDefined(held.get(matched)), await refresh.findUpdates(matched));
     const found = updates && set.entity.update ? set.indexes().filter((index) => !matched.isNew(index)) : [];
     refuseOversized(set, found);
     const changed = found.length > 0 ? await findUpdates(matched, found) : new Set<number>();
@@ -107,6 +126,7 @@ export async function planSets({ sets }: Selection, matches: Matches, updates: b
 function triggersFor(
   { target: { database, catalog } }: PlanState,
   sets: readonly PlannedSet[],
+  shrinking: readonly Table[],
   mode: TriggerMode,
 ): Promise<TriggerPlan> {
   const writes = new Map<Table, WriteEvent[]>(
@@ -115,6 +135,7 @@ function triggersFor(
       [...(create.length > 0 ? ['insert' as const] : []), ...(update.length > 0 ? ['update' as const] : [])],
     ]),
   );
+  for (const table of shrinking) writes.set(table, [...(writes.get(table) ?? []), 'delete']);
   const tables = [...writes].flatMap(([table, events]) => (events.length > 0 ? table : []));
   return planTriggers(
     database,
@@ -162,7 +183,9 @@ function differingWarning({ set, matched: { differing }, update }: PlannedSet): 
   const { entity } = set;
   const created = creationColumn(set)?.source;
   const example = created ? `, such as ${created.name}` : '';
-  const fate = update.some((index) => differing.has(index)) ? 'so --update overwrites them' : 'so they are skipped';
+  const fate = update.some((index) => differing.has(index))
+    ? `so ${set.isRefreshed ? 'the refresh' : '--update'} overwrites them`
+    : 'so they are skipped';
   return (
     `${entity.name}: the target has differing values for ${counted(differing.size, 'row')}, such as ${set.describe(assertDefined([...differing][0]))}, ` +
     `and may hold other records there. They are taken for the same, ${fate}, and their children attach to them. ` +

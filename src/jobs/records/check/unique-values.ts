@@ -16,7 +16,8 @@ export async function uniqueValueProblems(planned: PlannedSet): Promise<string[]
   return [...(await mergedProblems(planned)), ...clashProblems(planned, await clashesOf(planned))];
 }
 
-async function mergedProblems(planned: PlannedSet): Promise<string[]> {
+/** Finds the new rows that the target would take for one. */
+export async function mergedProblems(planned: PlannedSet): Promise<string[]> {
   const { set, matched, create } = planned;
   const { table, key } = set.entity;
   const keyPairs = key.map((column) => assertDefined(set.mapping.pairs.get(column)));

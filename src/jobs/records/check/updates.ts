@@ -7,14 +7,23 @@ import type { MatchedSet } from '../match/matches.ts';
 import { idRewriter, rowTranslator } from '../match/rewrite.ts';
 import type { RecordSet } from '../select/record-set.ts';
 
-const ROWS_PER_COMPARISON = 10_000;
+export const ROWS_PER_COMPARISON = 10_000;
 
-/** The columns that `--update` compares and sets. Those by which a row is known are never among them. */
-export function updatedColumns({ entity, mapping, identifying }: RecordSet): ColumnPair[] {
-  const { update } = entity;
-  if (!update) return [];
+/** The columns that the run compares and sets. For `--update`, those by which a row is known are never among them. */
+export function updatedColumns(set: RecordSet): ColumnPair[] {
+  if (set.isRefreshed) return refreshedColumns(set);
+  return set.entity.update ? refreshedColumns(set).filter(({ source }) => !set.identifying.includes(source)) : [];
+}
+
+/** A refresh knows its rows by the ledger, so it can set a natural key too. */
+export function refreshedColumns({ entity, mapping, identity }: RecordSet): ColumnPair[] {
+  const fixed = [
+    ...identity,
+    ...entity.referrers.flatMap(({ parentColumns }) => parentColumns),
+    ...(entity.update?.ignore ?? []),
+  ];
   return [...mapping.copied, ...mapping.cleared].filter(
-    ({ source, target }) => !identifying.includes(source) && !update.ignore.includes(source) && !target.immutable,
+    ({ source, target }) => !fixed.includes(source) && !target.immutable,
   );
 }
 
@@ -27,9 +36,12 @@ export async function findUpdates(matched: MatchedSet, found: readonly number[])
 }
 
 /** Makes a function that yields the rows that differ, each with the values that its `updatedColumns` should have. */
-export function rowChanges(matched: MatchedSet) {
+export function rowChanges(
+  matched: MatchedSet,
+  pairs = updatedColumns(matched.set),
+  database = matched.state.target.database,
+) {
   const { state, set } = matched;
-  const pairs = updatedColumns(set);
   const sources = pairs.map((pair) => pair.source);
   const { layout, translate } = rowTranslator(matched, pairs);
   const hasFiles = sources.map((source) => set.files.some(({ column }) => column === source));
@@ -38,14 +50,14 @@ export function rowChanges(matched: MatchedSet) {
     sameValue(assertDefined(pairs[at]).target.type, a[at] ?? null, b[at] ?? null);
 
   return async function* (indexes: readonly number[], batchSize: number): AsyncGenerator<[number, Row][]> {
-    if (pairs.length === 0) return;
+    if (pairs.length === 0 || indexes.length === 0) return;
     state.checkReadable(state.source, set.entity.table, layout);
     for await (const batch of inBatches(state.readRows(set, indexes, layout), batchSize)) {
       const withFiles = new Map(relocate && batch.map(([index, row]) => [index, [...row]]));
       for (const row of withFiles.values()) relocate?.(row);
       const wanted = new Map(batch.map(([index, row]) => [index, translate(index, row)]));
       const changed: [number, Row][] = [];
-      for await (const found of matched.findInTarget([...wanted.keys()], set.entity.key, sources)) {
+      for await (const found of matched.findInTarget([...wanted.keys()], set.identity, sources, { database })) {
         for (const [index, current] of found) {
           const row = assertDefined(wanted.get(index));
           const relocated = withFiles.get(index) ?? row;

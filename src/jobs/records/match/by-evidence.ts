@@ -88,6 +88,7 @@ export class ByEvidence implements MatchStrategy {
     const undecided = () => indexes.filter((index) => !matched.isDecided(index));
     for (const [index, row] of await this.#remembered.find(indexes, matched.adopted))
       this.#take(index, 'remembered', row);
+    for (const [index, row] of await this.#remembered.findCopies(undecided())) this.#takeByKey(index, row);
     await (this.#keyDecides ? this.#findByKey(undecided()) : this.#compareNamesakes(undecided()));
     const contested = undecided().filter((index) => this.#contested.has(index));
     if (contested.some((index) => this.#contested.get(index)))

@@ -3,11 +3,11 @@ import { describeKey } from '../../../core/mapping/column-pair.ts';
 import type { Column } from '../../../dialects/catalog.ts';
 import { assertDefined, RefusedError } from '../../../support/errors.ts';
 import { counted, namesOf } from '../../../support/names.ts';
-import type { Cell } from '../../../values/types.ts';
+import type { Cell, Row } from '../../../values/types.ts';
 import type { RecordSet } from '../select/record-set.ts';
 import { creationColumn, sameInstant } from './evidence.ts';
 import { FreshIds, spareKeyColumn } from './fresh-ids.ts';
-import type { MatchedSet } from './matches.ts';
+import type { Basis, MatchedSet } from './matches.ts';
 import { convertedIfPossible } from './namesakes.ts';
 import type { Remembered } from './remembered.ts';
 import type { MatchStrategy } from './strategy.ts';
@@ -34,11 +34,15 @@ export function byNaturalKey(matched: MatchedSet, remembered: Remembered): Match
   };
 
   const findByKey = async (indexes: readonly number[]) => {
-    for (const [index, row] of await remembered.find(indexes, adopted)) {
-      if (taken.has(matched.identityOf(row))) continue;
-      taken.add(matched.identityOf(row));
-      matched.noteFound(index, 'remembered', row);
-    }
+    const take = (rows: ReadonlyMap<number, Row>, basis: Basis) => {
+      for (const [index, row] of rows) {
+        if (taken.has(matched.identityOf(row))) continue;
+        taken.add(matched.identityOf(row));
+        matched.noteFound(index, basis, row);
+      }
+    };
+    take(await remembered.find(indexes, adopted), 'remembered');
+    take(await remembered.findCopies(undecided(indexes)), key);
     const displaced: number[] = [];
     for await (const found of matched.findInTarget(undecided(indexes), key, adopted)) {
       for (const [index, row] of found) {

@@ -25,7 +25,7 @@ import { ByEvidence } from './by-evidence.ts';
 import { byNaturalKey } from './by-natural-key.ts';
 import { referencesBehind } from './key-columns.ts';
 import { type MatchedSet, Matches } from './matches.ts';
-import { Remembered } from './remembered.ts';
+import { type CopyFinder, Remembered } from './remembered.ts';
 import { findRespellings } from './respell.ts';
 import { convertCell, idRewriter, writtenFiles } from './rewrite.ts';
 import type { MatchStrategy } from './strategy.ts';
@@ -36,6 +36,8 @@ export interface Memory {
   source: SourceIdentity;
   /** By the name of the target's table. */
   lines: ReadonlyMap<string, IdLine[]>;
+  /** Only in a refresh. */
+  copies?: { copiesOf(set: RecordSet): CopyFinder } | undefined;
 }
 
 interface Task {
@@ -82,7 +84,12 @@ async function matchOnce(
   const tasks = filled.map((set, at): Task => {
     const matched = matches.of(set.entity);
     matched.targetIsEmpty = counts[at] === 0;
-    const remembered = new Remembered(matched, memory.lines.get(set.targetTable.name) ?? [], memory.source);
+    const remembered = new Remembered(
+      matched,
+      memory.lines.get(set.targetTable.name) ?? [],
+      memory.source,
+      memory.copies?.copiesOf(set),
+    );
     const strategy = strategyFor(
       matched,
       remembered,

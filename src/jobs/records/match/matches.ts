@@ -53,6 +53,8 @@ export class MatchedSet {
   readonly renumbered = new Set<number>();
   /** Rows that count as found, though the evidence does not settle it. */
   readonly differing = new Set<number>();
+  /** Rows that the ledger shows to be the records, however little they look like them. */
+  readonly certain = new Set<number>();
   readonly clashes: Clash[] = [];
   /** Lines of the id map whose rows the target no longer has. */
   readonly staleLines: IdLine[] = [];

@@ -42,6 +42,8 @@ export class RecordSet {
   bytes = 0;
   /** The first this many rows are roots or their descendants. The rest are dependencies. */
   selected = 0;
+  /** A refresh updates its rows, whether or not the model has `update`. */
+  isRefreshed = false;
   readonly arrivals = new Arrivals();
 
   readonly #keys = new TextIndex();
@@ -86,6 +88,11 @@ export class RecordSet {
 
   get keyless(): boolean {
     return this.entity.key.length === 0;
+  }
+
+  /** The columns by which one row can be addressed: the key, or with none the natural key. Empty if it has neither. */
+  get identity(): Column[] {
+    return this.keyless ? (this.entity.match ?? []) : this.entity.key;
   }
 
   /** The target's table. It always exists here, since a plan with a missing table is refused during selection. */

@@ -94,9 +94,7 @@ export function refuseMaskedFilters(
   uses: Record<string, readonly Pick<Field, 'column' | 'path'>[]>,
 ): void {
   for (const [field, places] of Object.entries(uses)) {
-    const masked = places.find(
-      (place) => masks.touches(place) || (place.column.generated && masks.changes(table.columns)),
-    );
+    const masked = places.find((place) => isMaskedPlace(masks, table, place));
     if (!masked) continue;
     const why = masks.touches(masked) ? 'is masked' : 'may be computed from a masked column';
     throw new ForbiddenError(
@@ -104,6 +102,10 @@ export function refuseMaskedFilters(
       field,
     );
   }
+}
+
+export function isMaskedPlace(masks: Masks, table: Table, place: Pick<Field, 'column' | 'path'>): boolean {
+  return masks.touches(place) || (place.column.generated && masks.changes(table.columns));
 }
 
 /** The server is the judge of whether a filter's value suits its column. */

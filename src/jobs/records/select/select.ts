@@ -40,6 +40,14 @@ export interface SelectInput {
   relocator?: Relocator;
   /** What an earlier plan took of each root. */
   earlier?: RootChoice[] | undefined;
+  /** Several selections to take together, in the place of the request's. */
+  parts?: SelectionPart[] | undefined;
+}
+
+export interface SelectionPart {
+  fields: RecordsFields;
+  /** It was read from the target, and so is trusted no more than a remote caller. */
+  isStored: boolean;
 }
 
 /** The source's rows that a job takes. */
@@ -68,7 +76,12 @@ export async function selectRecords(
     const advice = findByName(targetCatalog.tables, name).length > 0 && swapAdvice(context);
     return advice && findByName(sourceCatalog.tables, name).length === 0 ? ` The target has it.${advice}` : '';
   };
-  const starts = startsOf(request, (name) => rootEntity(sourceCatalog, entities, name, model?.root, ifOnlyInTarget));
+  const findRoot = (name: string | undefined) => rootEntity(sourceCatalog, entities, name, model?.root, ifOnlyInTarget);
+  const parts = (input.parts ?? [{ fields: request, isStored: false }]).map((part) => ({
+    ...part,
+    starts: startsOf(part.fields, findRoot),
+  }));
+  const starts = parts.flatMap((part) => part.starts);
   const rootEntities = starts.map(({ root }) => root);
   const masks = await Masks.create(context, source, sourceCatalog, targetCatalog);
   const notes = new Set<string>();
@@ -98,8 +111,7 @@ export async function selectRecords(
   for (const root of sameDatabase ? rootEntities : []) refuseSameTable(state, state.setOf(root));
 
   const walk = new Walk(state, request.maxRows);
-  const roots = await takeRoots(state, walk, starts, input);
-  if (request.job === 'transfer') await walk.takeDescendants(request.depth);
+  const roots = await takeParts(state, walk, parts, input);
   await walk.takeDependencies();
   const used = entities.filter((entity) => rootEntities.includes(entity) || state.hasRows(entity));
   const unordered = used.map((entity) => state.setOf(entity));
@@ -167,6 +179,28 @@ async function walkWarnings(state: PlanState, walk: Walk, starts: readonly Start
     missingIndexWarnings(source, walk.searched),
   ]);
   return warnings.flat();
+}
+
+/** The deepest part starts, and each other joins the walk when as many steps are left as it may take. */
+async function takeParts(
+  state: PlanState,
+  walk: Walk,
+  parts: readonly (SelectionPart & { starts: Start[] })[],
+  input: SelectInput,
+) {
+  const depthOf = ({ fields }: SelectionPart) =>
+    fields.job === 'copy' ? 0 : (fields.depth ?? Number.POSITIVE_INFINITY);
+  const sorted = parts.toSorted((a, b) => depthOf(b) - depthOf(a) || 0);
+  const choices: RootChoice[] = [];
+  for (const [at, part] of sorted.entries()) {
+    const context = part.isStored ? { ...input.context, remote: true } : input.context;
+    const earlier = input.earlier?.slice(choices.length);
+    choices.push(...(await takeRoots(state, walk, part.starts, { ...input, request: part.fields, context, earlier })));
+    const next = sorted[at + 1];
+    const left = next ? depthOf(next) : 0;
+    if (depthOf(part) > left) await walk.takeDescendants(depthOf(part) - left);
+  }
+  return choices;
 }
 
 /** The roots take their turns at the request's limit, in the order in which they are listed. */

@@ -202,7 +202,7 @@ function isParent(parents: MatchedSet, { row, index }: SourceParent, theirs: Row
   const { key } = parents.set.entity;
   if (parents.identityOf(theirs) !== parents.identityOf(parents.targetValues(index, key))) return false;
   const keptItsId = !parents.isNew(index) && key.every((column) => !parents.moved.get(column)?.has(index));
-  return !keptItsId || !isStranger(parents, row, theirs);
+  return !keptItsId || parents.certain.has(index) || !isStranger(parents, row, theirs);
 }
 
 /** Two rows under one integer id are strangers if a unique value differs, and no value at all is shared. */

@@ -8,13 +8,21 @@ import type { Row } from '../../../values/types.ts';
 import type { TableComparison, Verification } from '../../result.ts';
 import { verifyEach } from '../../verification.ts';
 import type { RecordsPlan } from '../check/check.ts';
+import type { PlannedSet } from '../check/planned-set.ts';
 import { updatedColumns } from '../check/updates.ts';
 import { idRewriter, rowTranslator } from '../match/rewrite.ts';
 import type { Written } from '../write/write.ts';
 import { verifyReferences, type WrittenRows } from './references.ts';
 
-/** Reads back the rows that a run created or updated. The source must still be in the plan's snapshot. */
-export async function verifyRecords({ state, sets }: RecordsPlan, { outcomes }: Written): Promise<Verification> {
+/**
+ * Reads back the rows that a run created or updated, and those that a refresh found up to date. The source must still be
+ * in the plan's snapshot.
+ */
+export async function verifyRecords(
+  { state, sets }: RecordsPlan,
+  { outcomes }: Written,
+  currentRows?: (planned: PlannedSet) => readonly number[],
+): Promise<Verification> {
   const parts = sets.flatMap((planned): WrittenRows[] => {
     const { set, create, update } = planned;
     const { error, overtaken } = assertDefined(outcomes.get(planned));
@@ -23,7 +31,7 @@ export async function verifyRecords({ state, sets }: RecordsPlan, { outcomes }: 
       indexes: create.filter((index) => !overtaken.has(index)),
       pairs: [...set.mapping.copied, ...set.mapping.cleared],
     };
-    const updated = { planned, indexes: update, pairs: updatedColumns(set) };
+    const updated = { planned, indexes: [...update, ...(currentRows?.(planned) ?? [])], pairs: updatedColumns(set) };
     return error ? [] : [created, updated].filter(({ indexes }) => indexes.length > 0);
   });
   const { database } = state.target;
@@ -46,7 +54,10 @@ function sidesOf({ planned, indexes: written, pairs: writtenPairs }: WrittenRows
   const { set, matched } = planned;
   const { state } = matched;
   const { name, key } = set.entity;
-  const pairs = unique([...key.map((column) => assertDefined(set.mapping.pairs.get(column))), ...writtenPairs]);
+  const pairs = unique([
+    ...set.identity.map((column) => assertDefined(set.mapping.pairs.get(column))),
+    ...writtenPairs,
+  ]);
   const columns = pairs.map((pair) => pair.source);
   // With no key, a new row cannot be told from an equal one that was there, so both are looked for.
   const indexes = set.keyless && !set.entity.match ? [...written, ...planned.skip] : written;
@@ -55,7 +66,8 @@ function sidesOf({ planned, indexes: written, pairs: writtenPairs }: WrittenRows
     pairs.map((pair) => state.largeObjects.forComparing(pair)),
   );
   // An earlier run may have pointed a row that was there at the target's buckets.
-  const relocate = written === planned.update || set.keyless ? idRewriter(matched, columns, 'compare', []) : undefined;
+  const relocate =
+    !matched.isNew(assertDefined(written[0])) || set.keyless ? idRewriter(matched, columns, 'compare', []) : undefined;
   const spelled = cellMapper(
     pairs.map((pair) => canonicalizer(pair, true)),
     relocate,

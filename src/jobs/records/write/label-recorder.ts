@@ -1,64 +1,33 @@
 import { randomUUID } from 'node:crypto';
 import { fileEntry } from '../../../core/ledger/file-item.ts';
-import type { Entry, Role, RunItem } from '../../../core/ledger/ledger.ts';
+import type { Claim, Entry, Role, RunItem } from '../../../core/ledger/ledger.ts';
 import { Ledger, subjectOf } from '../../../core/ledger/ledger.ts';
 import { KEYS_PER_QUERY } from '../../../core/look-up.ts';
-import { type Catalog, type Column, rowKey, type Table } from '../../../dialects/catalog.ts';
+import { type Catalog, rowKey, type Table } from '../../../dialects/catalog.ts';
 import type { Database } from '../../../dialects/database.ts';
-import { groupBy, sum } from '../../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../../support/errors.ts';
-import { canonicalRow } from '../../../values/compare.ts';
 import type { Row } from '../../../values/types.ts';
 import type { PlannedSet } from '../check/planned-set.ts';
 import type { TargetObject } from '../files/copier.ts';
-
-type Claim = Omit<Entry, 'label' | 'role'>;
-
-/** Makes a function that says how the ledger knows each row of a set. */
-function rowClaims({ set, matched, skip, create }: PlannedSet): (index: number) => Claim {
-  const { key, match } = set.entity;
-  const sources = set.keyless ? (match ?? set.mapping.copied.map((pair) => pair.source)) : key;
-  // Runs from two sources must agree, so the order is the target's.
-  const byName = (column: Column) => assertDefined(set.mapping.pairs.get(column)).target.name;
-  const sorted = sources.toSorted((a, b) => (byName(a) < byName(b) ? -1 : 1));
-  const columns = set.targetColumns(sorted);
-  const claimOf = (index: number) => rowClaim(set.targetTable, columns, matched.targetValues(index, sorted));
-
-  // Equal rows of a table with no key are numbered, and those that were there come first.
-  const occurrences = new Map<number, number>();
-  const equals = set.keyless ? groupBy([...skip, ...create], (index) => claimOf(index).subject) : [];
-  for (const [, indexes] of equals) for (const [at, index] of indexes.entries()) occurrences.set(index, at);
-
-  return (index) => {
-    const claim = claimOf(index);
-    const occurrence = occurrences.get(index);
-    return occurrence ? { ...claim, subject: subjectOf(claim.subject, occurrence) } : claim;
-  };
-}
-
-/** `columns` must be in the order of their names. */
-function rowClaim({ name: owner }: Table, columns: readonly Column[], values: Row): Claim {
-  const item = JSON.stringify(Object.fromEntries(columns.map(({ name }, at) => [name, values[at]])));
-  return { kind: 'row', owner, item, subject: subjectOf('row', owner, canonicalRow(columns, values)) };
-}
+import { claimsBy, rowClaims } from './claims.ts';
 
 /**
  * Someone has deleted labelled rows, and this run, labelled or not, is about to create them again. They are then no
- * longer the old label's to delete.
+ * longer the old label's to delete. Returns the ledger, if the target has one that the role may write.
  */
 export async function forgetStaleClaims(
   target: Database,
   catalog: Catalog,
   sets: readonly PlannedSet[],
-): Promise<void> {
-  if (catalog.trackingTables.length === 0) return;
+): Promise<Ledger | undefined> {
+  if (catalog.trackingTables.length === 0) return undefined;
   // A run with no label must work for a role that cannot use the ledger. With a label, the plan has checked it.
   const ledger = await target
     .reading(() => Ledger.find(target, catalog))
     .catch((error: unknown) => {
       if (!(error instanceof RefusedError)) throw error;
     });
-  if (!ledger?.isWritable) return;
+  if (!ledger?.isWritable) return undefined;
   await target.writing(async () => {
     for (const claims of claimsInChunks(sets, rowClaims, ({ create }) => create)) {
       const stale = await ledger.entriesOn(
@@ -68,6 +37,7 @@ export async function forgetStaleClaims(
       await ledger.remove(target, [...stale.values()].flat());
     }
   });
+  return ledger;
 }
 
 /** The claims of some rows of each set. Small sets share a chunk, and so a query. */
@@ -105,17 +75,28 @@ export class LabelRecorder {
     return new LabelRecorder(target, await Ledger.findOrCreate(target, catalog), label);
   }
 
-  /** Notes the run, and the rows that it found in the target. It comes before any row that could point at those. */
-  claimRows(sets: readonly PlannedSet[], source: string): Promise<void> {
-    const run: RunItem = { at: new Date().toISOString(), source, updates: sum(sets, (set) => set.update.length) };
+  /**
+   * Notes the run, and the rows that it found in the target. It comes before any row that could point at those. A refresh
+   * that changes nothing has no run to note, and one with a new selection marks the `replaced` runs.
+   */
+  claimRows(sets: readonly PlannedSet[], run: RunItem | undefined, replaced: readonly Entry[] = []): Promise<void> {
     return this.#target.writing(async () => {
       const claim = { kind: 'run', owner: '', subject: subjectOf(randomUUID()), item: JSON.stringify(run) } as const;
-      await this.#ledger.add(this.#target, [this.#entry(claim, 'created')]);
+      const marked = replaced.map((entry) => ({
+        ...entry,
+        item: JSON.stringify({ ...JSON.parse(entry.item), replaced: true }),
+      }));
+      await this.#ledger.remove(this.#target, replaced);
+      await this.#ledger.add(this.#target, [...marked, ...(run ? [this.#entry(claim, 'created')] : [])]);
       for (const set of sets) this.#claims.set(set, rowClaims(set));
       const claimsOf = (set: PlannedSet) => assertDefined(this.#claims.get(set));
       for (const claims of claimsInChunks(sets, claimsOf, ({ skip, update }) => [...skip, ...update]))
         await this.#relyOn(claims);
     });
+  }
+
+  get ledger(): Ledger {
+    return this.#ledger;
   }
 
   /** Call it inside the transaction that creates the rows. */
@@ -128,16 +109,8 @@ export class LabelRecorder {
   }
 
   /** Likewise, for rows that triggers have made beyond the plan. They are given by the table's key. */
-  async createdByTriggers(target: Database, table: Table, keys: readonly Row[]): Promise<void> {
-    const key = rowKey(table);
-    const sorted = key.toSorted((a, b) => (a.name < b.name ? -1 : 1));
-    const claims = keys.map((values) =>
-      rowClaim(
-        table,
-        sorted,
-        sorted.map((column) => values[key.indexOf(column)] ?? null),
-      ),
-    );
+  async createdByTriggers(target: Database, table: Table, keys: readonly Row[]): Promise<Claim[]> {
+    const claims = keys.map(claimsBy(table, rowKey(table)));
     // A label may still know a deleted row that had one of these keys.
     const stale = await this.#ledger.entriesOn(
       target,
@@ -148,6 +121,7 @@ export class LabelRecorder {
       target,
       claims.map((claim) => this.#entry(claim, 'created')),
     );
+    return claims;
   }
 
   async claimFiles(objects: readonly TargetObject[]): Promise<void> {

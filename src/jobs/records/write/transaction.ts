@@ -6,7 +6,7 @@ import { TriggerDamage, TriggerGuard } from '../../../core/load/trigger-guard.ts
 import { filledNear } from '../../../core/load/triggers.ts';
 import { type Column, copiedKey, rowKey, type Table } from '../../../dialects/catalog.ts';
 import { type Database, isFault, SMALL_LOAD_ROWS, type StagingTable } from '../../../dialects/database.ts';
-import { sum } from '../../../support/collections.ts';
+import { sum, unique } from '../../../support/collections.ts';
 import { assertDefined, RefusedError, transient } from '../../../support/errors.ts';
 import { inWaves, together } from '../../../support/together.ts';
 import { canonicalRow } from '../../../values/compare.ts';
@@ -17,6 +17,7 @@ import { rowChanges, updatedColumns } from '../check/updates.ts';
 import { findByContent } from '../match/by-content.ts';
 import { idLineOf } from '../match/remembered.ts';
 import { DisplacedRows } from './displaced-rows.ts';
+import type { Fingerprinter, TouchedRows } from './fingerprinter.ts';
 import { type Batch, explainRefusal, Insertion, type RecordLoad } from './insertion.ts';
 import type { LabelRecorder } from './label-recorder.ts';
 
@@ -25,6 +26,9 @@ export interface WriteContext {
   plan: RecordsPlan;
   batchSize: number;
   recorder: LabelRecorder | undefined;
+  fingerprinter: Fingerprinter | undefined;
+  /** The tables that the run deletes from. */
+  shrinking: readonly Table[];
   idMap: IdMap | undefined;
   damage: TriggerDamage;
 }
@@ -34,7 +38,7 @@ export interface Counts {
   updated: number;
 }
 
-/** The writes of one transaction. Rows, their sequences, their ledger entries and their fresh ids commit together. */
+/** The writes of one transaction. Rows, their sequences, their ledger entries, their fingerprints and their fresh ids commit together. */
 export class RecordsTransaction {
   readonly counts = new Map<PlannedSet, Counts>();
 
@@ -44,6 +48,7 @@ export class RecordsTransaction {
   readonly #displaced: DisplacedRows;
   /** A transaction that is rolled back has done none. */
   readonly #damage = new TriggerDamage();
+  readonly #touched: TouchedRows[] = [];
   /** Set while steps are written side by side. It holds the bookkeeping that can wait until all their rows are in. */
   #postponed: (() => Promise<void>)[] | undefined;
 
@@ -64,18 +69,24 @@ export class RecordsTransaction {
     const { silenced, needsUnchecked } = context.plan.triggers;
     const tables = sets.map(({ set }) => set.targetTable);
     const options = { unchecked: needsUnchecked, isolated: mustBeAtomic(context.plan) };
+    const written = unique([...tables, ...context.shrinking]);
     const filled = filledNear(context.plan.triggers, tables);
     const transaction = new RecordsTransaction(target, context);
     await target.writing(async () => {
       const restore = await target.suspend({
-        triggers: tables.filter((table) => silenced.includes(table)),
+        triggers: written.filter((table) => silenced.includes(table)),
         indexes: [],
         foreignKeys: [],
       });
-      await transaction.#guard.begin(tables, filled);
+      const [, followed] = await together([
+        transaction.#guard.begin(tables, filled),
+        context.fingerprinter?.followTriggers(target, written),
+      ]);
       await work(transaction);
       await transaction.#guard.putBack(() => transaction.#displaced.restore());
+      await followed?.();
       for (const table of filled) await transaction.#noteExtraRows(table, sets);
+      await context.fingerprinter?.record(target, transaction.#touched);
       await restore();
     }, options);
     context.damage.add(transaction.#damage);
@@ -100,7 +111,13 @@ export class RecordsTransaction {
     );
     const extra = (await this.#guard.newKeys(table)).filter((values) => !ours.has(canonicalRow(key, values)));
     this.#damage.noteExtra(table, extra.length);
-    if (table.canDelete) await this.#context.recorder?.createdByTriggers(this.#target, table, extra);
+    const { recorder, fingerprinter } = this.#context;
+    if (!recorder || !table.canDelete) return;
+    await fingerprinter?.recordByTriggers(
+      this.#target,
+      table,
+      await recorder.createdByTriggers(this.#target, table, extra),
+    );
   }
 
   /** Keeps triggers from changing rows that an earlier run copied. Call it before the first write. */
@@ -218,18 +235,18 @@ export class RecordsTransaction {
     const made = create.filter((index) => found.has(index));
     this.#count(planned).created += made.length;
     await this.#context.recorder?.created(this.#target, planned, made);
+    this.#touched.push({ planned, how: 'created', indexes: made });
     return create.filter((index) => !found.has(index));
   }
 
   async #stageUpdates(planned: PlannedSet, indexes: readonly number[]): Promise<(Update & { planned: PlannedSet })[]> {
     const { set, matched } = planned;
-    const key = set.targetColumns(set.entity.key);
+    const key = set.targetColumns(set.identity);
+    this.#touched.push({ planned, how: 'updated', indexes });
     const columns = [...key, ...updatedColumns(set).map((pair) => pair.target)];
     const updates = [];
     for await (const batch of indexes.length > 0 ? rowChanges(matched)(indexes, indexes.length) : []) {
-      const rows = [
-        new RowBlock(batch.map(([index, row]) => [...matched.targetValues(index, set.entity.key), ...row])),
-      ];
+      const rows = [new RowBlock(batch.map(([index, row]) => [...matched.targetValues(index, set.identity), ...row]))];
       updates.push({
         planned,
         stage: await this.#target.stage(this.#sized({ table: set.targetTable, columns, rows }, batch.length), key),
@@ -272,6 +289,7 @@ export class RecordsTransaction {
     const { remembersAs } = plan;
     const remembers = remembersAs && matched.renumbered.size > 0;
     const indexes = recorder || remembers ? sent.flatMap((batch) => batch.indexes()) : [];
+    this.#touched.push({ planned, how: 'created', indexes });
     const renumbered = remembers ? indexes.filter((index) => matched.renumbered.has(index)) : [];
     const lines = renumbered.map((index) => idLineOf(matched, index, assertDefined(remembersAs)));
     const [warnings] = await together([

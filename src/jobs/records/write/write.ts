@@ -11,6 +11,7 @@ import { TriggerDamage } from '../../../core/load/trigger-guard.ts';
 import { explainCheck } from '../../../core/load/unvalidated-checks.ts';
 import { WriterPool } from '../../../core/load/writer-pool.ts';
 import { blameMasks } from '../../../core/masking/constraints.ts';
+import type { Table } from '../../../dialects/catalog.ts';
 import { type Database, isConnectionFault, isFault } from '../../../dialects/database.ts';
 import { openDatabase } from '../../../dialects/registry/open.ts';
 import { chunks, sum } from '../../../support/collections.ts';
@@ -21,6 +22,7 @@ import type { JobContext } from '../../context.ts';
 import type { RecordsPlan } from '../check/check.ts';
 import type { PlannedSet } from '../check/planned-set.ts';
 import { countedColumn } from '../match/key-columns.ts';
+import type { Fingerprinter } from './fingerprinter.ts';
 import { type Batch, batchOf, Insertion } from './insertion.ts';
 import type { LabelRecorder } from './label-recorder.ts';
 import { type Run, rowsToWrite, shareableRuns } from './runs.ts';
@@ -42,17 +44,28 @@ export interface Written {
   fatal: unknown;
 }
 
+/** What a refresh does around the writes, in the one transaction that the run then has. It may be tried twice. */
+export interface Surroundings {
+  /** Those that it deletes from. */
+  tables: readonly Table[];
+  before(): Promise<void>;
+  after(): Promise<void>;
+  committed(): void;
+}
+
 interface WriteOptions {
   /** Holds the target's lock. */
   lock: Database;
   batchSize: number;
   recorder: LabelRecorder | undefined;
+  fingerprinter: Fingerprinter | undefined;
+  surroundings: Surroundings | undefined;
 }
 
 export async function writeRecords(
   plan: RecordsPlan,
   context: JobContext,
-  { lock, ...options }: WriteOptions,
+  { lock, surroundings, ...options }: WriteOptions,
 ): Promise<Written> {
   const { database, catalog } = plan.state.target;
   const idMap = plan.idMap ?? (plan.remembersAs && (await IdMap.findOrCreate(database, catalog)));
@@ -60,7 +73,12 @@ export async function writeRecords(
   if (idMap?.isWritable && stale.length > 0) await database.writing(() => idMap.remove(database, stale));
 
   const damage = new TriggerDamage();
-  const writer = new RecordWriter({ ...options, plan, idMap, damage }, context, lock);
+  const writer = new RecordWriter(
+    { ...options, plan, idMap, damage, shrinking: surroundings?.tables ?? [] },
+    context,
+    lock,
+    surroundings,
+  );
   await writer.run();
   for (const warning of damage.warnings()) plan.state.warnings.add(warning);
   for (const [{ set }, { overtaken }] of writer.outcomes) {
@@ -81,10 +99,12 @@ class RecordWriter implements Written {
   readonly #target: Database;
   readonly #pool: WriterPool;
   readonly #lock: Database;
+  readonly #surroundings: Surroundings | undefined;
   readonly #total: number;
   #done = 0;
 
-  constructor(shared: WriteContext, context: JobContext, lock: Database) {
+  constructor(shared: WriteContext, context: JobContext, lock: Database, surroundings: Surroundings | undefined) {
+    this.#surroundings = surroundings;
     const { state, sets } = shared.plan;
     this.#shared = shared;
     this.#context = context;
@@ -99,9 +119,10 @@ class RecordWriter implements Written {
 
   async run(): Promise<void> {
     const { plan } = this.#shared;
-    if (this.#total === 0) return;
-    this.#progress(0);
-    if (mustBeAtomic(plan)) return this.#writeAtomically(shareableRuns(plan, this.#shared.batchSize));
+    if (this.#total === 0 && !this.#surroundings) return;
+    if (this.#total > 0) this.#progress(0);
+    if (mustBeAtomic(plan) || this.#surroundings)
+      return this.#writeAtomically(shareableRuns(plan, this.#shared.batchSize));
     try {
       for (const { steps, isShared } of shareableRuns(plan, this.#shared.batchSize)) {
         if (isShared && (await this.#writeShared(steps))) continue;
@@ -137,6 +158,7 @@ class RecordWriter implements Written {
       await this.#commit(this.#target, sets, async (transaction) => {
         for (const planned of sets)
           if (triggers.writers.has(planned.set.targetTable)) await transaction.watchCopies(planned);
+        await this.#around('before');
         for (const { steps, ...run } of runs) {
           current = steps.flatMap(({ items }) => items);
           isShared = run.isShared;
@@ -144,7 +166,9 @@ class RecordWriter implements Written {
           this.#progress(sum(current, rowsToWrite));
         }
         [current, isShared] = [busy, false];
+        await this.#around('after');
       });
+      this.#surroundings?.committed();
     } catch (error) {
       if (isShared && !this.#isFatal(error)) {
         this.#done = 0;
@@ -152,9 +176,19 @@ class RecordWriter implements Written {
           runs.flatMap(({ steps }) => steps.map((step) => ({ steps: [step], isShared: false }))),
         );
       }
+      if (busy.length === 0) this.fatal ??= error;
       this.#fail(current, error);
-      this.#stop(busy, "It was rolled back with the whole run, because the target's triggers tie its tables together.");
+      const why = this.#surroundings ? 'a refresh is one transaction' : "the target's triggers tie its tables together";
+      this.#stop(busy, `It was rolled back with the whole run, because ${why}.`);
     }
+  }
+
+  /** A failure there is no entity's. */
+  async #around(part: 'before' | 'after'): Promise<void> {
+    await this.#surroundings?.[part]().catch((error: unknown) => {
+      this.fatal ??= error;
+      throw error;
+    });
   }
 
   /** Returns when the last batch is under way, so that the next step can start reading. */
