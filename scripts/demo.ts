@@ -8,7 +8,6 @@ import { ROOT, run, type Server } from '../sandbox/process.ts';
 import { S3_LOGIN, startS3 } from '../sandbox/s3.ts';
 
 const SHOP = join(ROOT, 'examples', 'shop');
-const TRANSFER = 'data transfer -s prod -t dev -f status:eq:disputed --copy-files --label demo';
 
 async function putInS3(endpoint: string, path: string, body?: string): Promise<void> {
   const response = await fetch(`${endpoint}/${path}`, { method: 'PUT', body });
@@ -57,15 +56,24 @@ async function tour(postgres: Server, s3: Server): Promise<void> {
   };
 
   step('Make dev from nothing, with the disputed orders and all that they need. Ask why product 7 comes.');
-  await rowferry(`${TRANSFER} --create --why products:7 --yes`);
+  await rowferry(
+    'data transfer -s prod -t dev -f status:eq:disputed --create --copy-files --label demo --why products:7 --yes',
+  );
 
   step('People are masked, also inside JSON. The photos are in the bucket of dev, and the rows point there.');
   await compare('select name, email, phone from customers where id = 4');
   await compare('select shipping::text from orders where id = 100');
   await compare('select sku, photo from products where id = 7');
 
-  step('Run it again. Nothing is copied twice.');
-  await rowferry(`${TRANSFER} --yes`);
+  step('In prod, one dispute is settled, one is opened, and a price changes. Bring dev up to date.');
+  await runSql(
+    urls.prod,
+    `update orders set status = 'paid' where id = 1000;
+     update orders set status = 'disputed' where id = 1;
+     update products set price = 9.5 where id = 7`,
+  );
+  await rowferry('data transfer -s prod -t dev --refresh --label demo --yes');
+  await compare('select sku, price from products where id = 7');
 }
 
 console.log('Starting PostgreSQL and an S3 emulator on loopback...');

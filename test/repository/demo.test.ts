@@ -4,9 +4,10 @@ import { expect, test } from 'vitest';
 import manifest from '../../package.json' with { type: 'json' };
 import { ROOT, run } from '../../sandbox/process.ts';
 
-test('the demo makes a masked target with its files, explains a row, and copies nothing twice', async () => {
+test('the demo makes a masked target with its files, explains a row, and refreshes it', async () => {
   const output = await run(process.execPath, ['--import', 'tsx', 'scripts/demo.ts'], { cwd: ROOT });
-  expect(output).toMatch(/Why products:7 comes.*Made the database.*Created 74 records, copied 21 files.*up to date/s);
+  expect(output).toMatch(/Why products:7 comes.*Made the database.*Created 74 records, copied 21 files/s);
+  expect(output).toMatch(/No longer selected.*Created 7 records, updated 1.*dev +SKU-107 +9\.50/s);
   expect(output).toMatch(/prod .*@example\.com.*\n {2}dev .*@example\.invalid/);
   expect(output).toContain('s3://shop-dev/photos/7.svg');
 });
