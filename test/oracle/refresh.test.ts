@@ -29,8 +29,8 @@ function linesOf(database) {
 async function play(world, seed, log) {
   const { random, run } = makeScenario(seed, { source: world.source.family, target: world.target.family });
   // Where a trigger makes rows, or the target has some of the records, the two may rightly take other rows for them.
-  if (run.target.schema.triggers.some(({ kind }) => kind === 'child')) return undefined;
-  if (run.refusals.length > 0 || [...run.decisions.values()].some(({ held }) => held))
+  if (run.refusals.length > 0 || run.target.schema.triggers.some(({ kind }) => kind === 'child')) return undefined;
+  if ([...run.decisions.values()].some(({ held }) => held))
     run.target = { ...run.target, rows: Object.fromEntries(Object.keys(run.target.rows).map((name) => [name, []])) };
   const rebuild = (side) => world[side].rebuild(buildScript(run[side]));
   const read = async () => linesOf(await world.target.read(run.target.schema));
