@@ -13,6 +13,19 @@ const SIGNATURE =
 /** A CDN can call its token anything, so a file's URL keeps only the parameters that are known to be harmless. */
 const HARMLESS = /^(alt|v|ver|w|h|width|height|q|quality|fit|crop|format|fm|dpr|auto|download)(=|$)/;
 
+const EQUALS = String.raw`(?:=|%(?:25)*3D|\\+u003d|(?:&|\\+u0026)(?:amp;)*#(?:x0*3D|0*61);)`;
+const SIGNER = /x-amz-|x-goog-|key-pair-id|googleaccessid|awsaccesskeyid/i;
+/** The clouds' signatures and session tokens are longer than any word. */
+const STRAY_SIGNATURE = new RegExp(
+  String.raw`((?:signature|x-amz-security-token)${EQUALS})(?:%(?!(?:25)*26)|[\w+/~-]){20,}`,
+  'gi',
+);
+
+/** Gives each URL of a text to `edit`. Then blanks the signatures that are left, where a URL was too mangled to be read. */
+export function editSignedUrls(text: string, edit = withoutSignature): string {
+  return editUrls(text, edit, (edited) => (SIGNER.test(edited) ? edited.replace(STRAY_SIGNATURE, '$1') : edited));
+}
+
 /** For the URL of a file. */
 export function withHarmlessQuery(url: string): string {
   return url.replace(/^([^?#]*)\?([^#]*)/, (_, path: string, query: string) => {
@@ -41,7 +54,7 @@ export function derivedToken(token: string, targetRoot: string): string {
 export function safeMetadata(metadata: Readonly<Record<string, string>>, targetRoot: string): Record<string, string> {
   return Object.fromEntries(
     Object.entries(metadata).flatMap(([key, value]) => {
-      if (!TOKEN_KEY.test(key)) return [[key, editUrls(String(value), withoutSignature)]];
+      if (!TOKEN_KEY.test(key)) return [[key, editSignedUrls(String(value))]];
       const tokens = value
         .split(',')
         .filter(Boolean)

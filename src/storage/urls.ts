@@ -1,5 +1,6 @@
 // The URLs by which browsers reach stored files.
 
+import { percentDecoded } from '../values/urls-in-text.ts';
 import type { FileLocation } from './uri.ts';
 import { parseUri, schemeOf } from './uri.ts';
 
@@ -39,15 +40,19 @@ const PROTOCOL = /^(?:https?:)?\/\//i;
 export function parseFileUrl(whole: string, { hosts, s3 }: UrlSettings): FileUrl | undefined {
   const url = withoutQuery(whole);
   const other = { inBucket: undefined, isFirebase: false };
-  if (url.startsWith('file:///')) return { ...parseUri(decoded(url)), ...other };
+  if (url.startsWith('file:///')) return { ...parseUri(percentDecoded(url)), ...other };
   const address = url.replace(PROTOCOL, '').replace(/^[^/]*/, (host) => host.toLowerCase());
   // Amazon reads a + in a path as a space.
-  const nameIn = (root: string, path: string) =>
-    decoded(root.startsWith('s3:') && !s3.endpoint ? path.replaceAll('+', ' ') : path);
+  const nameIn = (path: string, isAmazon: boolean) => percentDecoded(isAmazon ? path.replaceAll('+', ' ') : path);
 
   for (const { url: start, prefix } of hosts) {
     const path = after(address, `${start.replace(PROTOCOL, '')}/`);
-    if (path) return { root: prefix.root, name: prefix.name + nameIn(prefix.root, path), ...other };
+    if (path)
+      return {
+        root: prefix.root,
+        name: prefix.name + nameIn(path, schemeOf(prefix.root) === 's3' && !s3.endpoint),
+        ...other,
+      };
   }
   for (const { scheme, pattern } of FORMS) {
     const [start, before, bucket, between] = pattern.exec(address) ?? [];
@@ -56,7 +61,7 @@ export function parseFileUrl(whole: string, { hosts, s3 }: UrlSettings): FileUrl
     const root = `${scheme}://${bucket}`;
     const protocol = PROTOCOL.exec(url)?.[0];
     const inBucket = (name: string) => `${protocol}${before}${name}${between}${path}`;
-    return { root, name: nameIn(root, path), inBucket, isFirebase: address.startsWith('firebasestorage.') };
+    return { root, name: nameIn(path, scheme === 's3'), inBucket, isFirebase: address.startsWith('firebasestorage.') };
   }
   const endpoint = s3.endpoint && `${s3.endpoint.replace(PROTOCOL, '')}/`;
   if (!endpoint) return undefined;
@@ -66,7 +71,7 @@ export function parseFileUrl(whole: string, { hosts, s3 }: UrlSettings): FileUrl
     ? `${address.slice(0, at)}/${address.slice(at + 1 + endpoint.length)}`
     : after(address, endpoint);
   const { root, name } = parseUri(`s3://${path ?? ''}`);
-  return name ? { root, name: decoded(name), ...other } : undefined;
+  return name ? { root, name: percentDecoded(name), ...other } : undefined;
 }
 
 /** The URL of a file in an environment. `original` is its URL in another, whose form is kept where it can be. */
@@ -99,11 +104,6 @@ export function encoded(path: string): string {
   return encodeURIComponent(wellFormed)
     .replaceAll('%2F', '/')
     .replace(/[!'()*]/g, (each) => `%${each.charCodeAt(0).toString(16).toUpperCase()}`);
-}
-
-/** A % that starts no escape stands for itself. */
-function decoded(path: string): string {
-  return path.replace(/(?:%[0-9a-f]{2})+/gi, (bytes) => Buffer.from(bytes.replaceAll('%', ''), 'hex').toString());
 }
 
 function after(text: string, start: string): string | undefined {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { withoutSignature } from '../../src/storage/signatures.ts';
+import { editSignedUrls, withoutSignature } from '../../src/storage/signatures.ts';
 import { uriOf } from '../../src/storage/uri.ts';
 import { fileUrl, parseFileUrl } from '../../src/storage/urls.ts';
 import { editUrls } from '../../src/values/urls-in-text.ts';
@@ -58,6 +58,16 @@ test.each([
   ['<p style="background: url(&quot;https://h/a&quot;)"><img src=\'https://h/b\'/>', 'https://h/a', 'https://h/b'],
   ['{"u":"https:\\/\\/h\\/a?x=1\\u0026y=2"}', 'https://h/a?x=1&y=2'],
   ['**https://h/a\\_b.png**, https://h/c,https://h/d', 'https://h/a_b.png', 'https://h/c', 'https://h/d'],
+  [String.raw`{"u":"https:\/\/h\/\u5199-\ud83d\ude00\u002d\u002d1.png"}`, 'https://h/写-😀--1.png'],
+  [
+    String.raw`{"html":"a\nhttps://h/a\n\u003cimg src=\u0022https://h/b c.png\u0022\u003e"}`,
+    'https://h/a',
+    'https://h/b c.png',
+  ],
+  ['<a href="https://h/o&#39;neil.png" onclick="go(&#39;https://h/b&#39;)">', "https://h/o'neil.png", 'https://h/b'],
+  ['|https://h/a.png|x| [img]https://h/b.png[/img] _https://h/c_', 'https://h/a.png', 'https://h/b.png', 'https://h/c'],
+  ['看https://h/图（1）.png。然后https://h/b?x=1，好', 'https://h/图（1）.png', 'https://h/b?x=1'],
+  ['![](/_next/image?url=https%3A%2F%2Fh%2Fa%2520(1).png)', 'https://h/a%20(1).png'],
   ['a // comment, and gs://b/c'],
 ])('the URLs in %s are found', (text, ...expected) => {
   const found = [];
@@ -78,6 +88,40 @@ test.each([
   ['https://example.com/petition?signature=1&token=2', 'https://example.com/petition?signature=1&token=2'],
 ])('on an unknown host, %s becomes %s', (url, expected) => {
   expect(withoutSignature(url)).toBe(expected);
+});
+
+const SIGNATURE = '0123456789abcdef'.repeat(4);
+const SIGNED = `https://h/é.png?w=1&X-Amz-Date=2&h=3&X-Amz-Signature=${SIGNATURE}`;
+const hex = (character) => character.charCodeAt(0).toString(16).padStart(4, '0');
+const WRAPPERS = {
+  php: (text) => JSON.stringify(text).replaceAll('/', '\\/').replace(/é/g, '\\u00e9'),
+  gson: (text) => JSON.stringify(`a\n${text}`).replace(/[&=<>']/g, (each) => `\\u${hex(each)}`),
+  html: (text) => `<p title="${text.replaceAll('&', '&amp;').replaceAll('"', '&quot;')}">`,
+  handlebars: (text) => text.replaceAll('&', '&amp;').replace(/["/=]/g, (each) => `&#x${hex(each)};`),
+};
+
+test.each(Object.keys(WRAPPERS))(
+  'a signed URL in %s text, and in any other around that, loses just its signature',
+  (inner) => {
+    for (const outer of [(text) => text, ...Object.values(WRAPPERS)]) {
+      const wrapped = (url) => outer(WRAPPERS[inner](url));
+      expect(editSignedUrls(wrapped(SIGNED))).toBe(wrapped('https://h/é.png?w=1&h=3'));
+    }
+  },
+);
+
+test.each([
+  [`/image?url=${encodeURIComponent(SIGNED)}&q=1`, '/image?url=https%3A%2F%2Fh%2F%C3%A9.png%3Fw%3D1%26h%3D3&q=1'],
+  [`https://h/a?name="a b"&X-Amz-Signature=${SIGNATURE}&x=1`, 'https://h/a?name="a b"&X-Amz-Signature=&x=1'],
+  [`/a%3FSignature%3D${SIGNATURE}%26Key-Pair-Id%3Dk`, '/a%3FSignature%3D%26Key-Pair-Id%3Dk'],
+  [`s:83:"/a?X-Amz-Signature=${SIGNATURE}";`, 's:19:"/a?X-Amz-Signature=";'],
+  ['Add X-Amz-Signature=yours to https://h/a', 'Add X-Amz-Signature=yours to https://h/a'],
+])('a signature in no plain URL goes too: %s', (text, expected) => {
+  expect(editSignedUrls(text)).toBe(expected);
+});
+
+test("a + is a space on Amazon's hosts, whatever the environment's endpoint", () => {
+  expect(parseFileUrl('https://b-1.s3.amazonaws.com/a+b', OWN).name).toBe('a b');
 });
 
 test('a large inline image passes through untouched', () => {

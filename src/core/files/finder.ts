@@ -91,7 +91,8 @@ export class FileFinder {
     if (entry.urls)
       editUrls(text, (url) => {
         const file = this.parseUrl(url);
-        if (file) found.push(mention(entry, 'url', file));
+        // A text may give the address of a folder, as a base for others.
+        if (file && (entry.folder || !file.name.endsWith('/'))) found.push(mention(entry, 'url', file));
         return url;
       });
     const isUrl = entry.urls && /^(https?:|file:)?\/\//i.test(text);
@@ -101,7 +102,7 @@ export class FileFinder {
     return (entry.layout === 'wordpress' ? wordPressKeys(text) : [text]).map((given) => {
       // A whole URL may hold a signature, which no message may show.
       const isKey = !/^([a-z][\w+.-]*:)?\/\//i.test(given);
-      const key = isKey ? given.replace(/^\//, '') : withoutQuery(given);
+      const key = isKey ? given.replace(/^\.?\//, '') : withoutQuery(given);
       return {
         ...mention(entry, 'key', { root, name: prefix + key }),
         ...(entry.layout === 'active-storage' && { nameOnDisk: `${key.slice(0, 2)}/${key.slice(2, 4)}/${key}` }),

@@ -1,9 +1,8 @@
 import type { Environment } from '../../config/environment.ts';
 import type { Project } from '../../config/project.ts';
-import { derivedToken, withHarmlessQuery, withoutSignature } from '../../storage/signatures.ts';
+import { derivedToken, editSignedUrls, withHarmlessQuery, withoutSignature } from '../../storage/signatures.ts';
 import { isBucketRoot, isBucketUri, parseUri, schemeOf } from '../../storage/uri.ts';
 import { fileUrl } from '../../storage/urls.ts';
-import { editUrls } from '../../values/urls-in-text.ts';
 import type { FileField } from '../model/file-entries.ts';
 import { BucketMap } from './buckets.ts';
 import { FileFinder } from './finder.ts';
@@ -41,7 +40,7 @@ export class Relocator {
     if (!movesUris && !field.urls) return undefined;
     return (text) => {
       if (isBucketUri(text)) return movesUris ? this.#uri(text, mode) : undefined;
-      const edited = field.urls ? editUrls(text, (url) => this.#url(url, mode)) : text;
+      const edited = field.urls ? editSignedUrls(text, (url) => this.#url(url, mode)) : text;
       return edited === text ? undefined : edited;
     };
   }

@@ -62,7 +62,7 @@ function branchReader({ fields, when }: ReferencePlace, layout: readonly Column[
 export function textReader(field: FileField, layout: readonly Column[]): ValueReader {
   if (field.format !== 'json' || field.under !== undefined) return fieldReader(field, layout);
   return jsonReader(field, layout, (json, whole) =>
-    findValues(json, whole, field.path).flatMap((span) => stringsUnder(json, span)),
+    findValues(json, whole, field.path).flatMap((span) => stringsUnder(json, span, field.urls ? 'all' : 'values')),
   );
 }
 

@@ -77,7 +77,7 @@ export class SchemaGraph {
       if (isNamed(table, TENANTS)) return 6;
       if (isNamed(table, CUSTOMERS)) return 4;
       if (isNamed(table, PEOPLE)) return 1;
-      if (hasLookUpName(table) || this.transient.has(table)) return 0.05;
+      if (hasLookUpName(table) || this.transient.has(table) || table.localName.includes('active_storage_')) return 0.05;
       return this.parents(table).length === 0 && !hasCreationTime(table) ? 0.3 : 1;
     };
     const ranked = this.tables.map((table) => {

@@ -1,6 +1,6 @@
 // Finds the places where rows name files: by the look of their values, and by what frameworks are known to store.
 
-import type { FileEntryConfig } from '../../config/schema.ts';
+import type { FileEntryConfig, MaskRule } from '../../config/schema.ts';
 import { migrationToolOf } from '../../core/mapping/migration-tables.ts';
 import { fieldName, fieldText } from '../../core/model/field.ts';
 import type { Table } from '../../dialects/catalog.ts';
@@ -14,6 +14,8 @@ export interface SuggestedFiles {
   entries: Map<Table, (string | FileEntryConfig)[]>;
   /** For `fileBuckets`. */
   buckets: string[];
+  /** In place of the suggested masks that would hide files. */
+  mask: Record<string, MaskRule>;
 }
 
 /** For a bucket and prefix that only the application's settings know. */
@@ -22,6 +24,9 @@ export const UNKNOWN_PREFIX = '${FILES_URL}';
 /** Such as `avatars/2024/ada.png`. A host name, a module's path and a version have dots too, so the ending must be known. */
 const FILE_KEY =
   /^(?!\/|\w+:)[^\n@]+\.(png|jpe?g|gif|webp|avif|heic|svg|tiff?|bmp|ico|pdf|docx?|xlsx?|pptx?|od[tsp]|csv|txt|zip|gz|mp[34]|m4[av]|mov|webm|wav|ogg)$/i;
+/** A part of a file's name that says nothing about a person: a number, a random id, or a word that applications use. */
+const IMPERSONAL =
+  /^(\d{0,8}|\d+x\d+|(?=[a-f]*\d)[\da-f]{4,}|[a-f]{4}|(?=.*\d)[\da-z]{20,}|(avatar|file|image|img|media|original|photo|picture|profile|public|thumb|thumbnail|upload|user)s?)$/i;
 const LEAST_SHARE = 0.8;
 const DJANGO_FILE_LENGTH = 100;
 
@@ -70,7 +75,28 @@ export function suggestFiles(
   const usual = keyed.find(({ under }) => under)?.under ?? UNKNOWN_PREFIX;
   for (const { field, options, under = usual } of keyed) add(field.table, { at: fieldText(field), under, ...options });
   const buckets = unique(known.map(({ root }) => root)).sort();
-  return { entries, buckets: keyed.length > 0 && usual === UNKNOWN_PREFIX ? [...buckets, usual] : buckets };
+  const mask = Object.fromEntries(
+    fields.flatMap((field) => {
+      const name = fieldName(field.table, field);
+      const start = isMasked(name) && impersonalStart(field);
+      return start ? [[name, { rule: 'url' as const, unless: `${fieldText(field)}:like:${start}%` }]] : [];
+    }),
+  );
+  return { entries, mask, buckets: keyed.length > 0 && usual === UNKNOWN_PREFIX ? [...buckets, usual] : buckets };
+}
+
+/** How a column's URLs of stored files start, up to their bucket. Undefined if a file's name could give a person away. */
+function impersonalStart({ column, path, values }: SampledField): string | undefined {
+  if (path.length > 0 || column.type.kind !== 'text') return undefined;
+  const starts = values.flatMap((value) => {
+    const file = parseFileUrl(value, { hosts: [], s3: {} });
+    if (!file || !isBucketRoot(file.root)) return [];
+    const parts = file.name.replace(/\.\w{2,5}$/, '').split(/[/_-]/);
+    const { bucket } = parseUri(file.root);
+    const end = value.indexOf('/', value.indexOf(`/${bucket}`) + 1);
+    return parts.every((part) => IMPERSONAL.test(part)) ? value.slice(0, end + 1) : undefined;
+  });
+  return unique(starts).length === 1 ? starts[0] : undefined;
 }
 
 /** Undefined if the column holds no bare keys. */

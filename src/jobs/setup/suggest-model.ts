@@ -62,7 +62,7 @@ export async function suggestModel(
   return {
     profiles,
     model,
-    masks,
+    masks: { ...masks, mask: { ...masks.mask, ...files.mask } },
     fileBuckets: files.buckets,
     unreached: namesOf(steering.unreached.filter((table) => rowsOf(table) > 0)),
   };

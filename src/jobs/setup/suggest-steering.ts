@@ -118,7 +118,7 @@ function lookUpTables(graph: SchemaGraph, isFree: (table: Table) => boolean): Se
   return whole;
 }
 
-/** Children that are part of their parent: the one-to-one ones, and a user's addresses and roles. */
+/** Children that are part of their parent: the one-to-one ones, Rails's attachments, and a user's addresses and roles. */
 function partEdges(graph: SchemaGraph, root: Table, below: ReadonlySet<Table>): Edge[] {
   const isPartOfUser = ({ child, parent, isAside }: Edge) =>
     graph.isPerson(parent) &&
@@ -126,12 +126,14 @@ function partEdges(graph: SchemaGraph, root: Table, below: ReadonlySet<Table>): 
     !below.has(child) &&
     PART_OF_A_USER.test(looseName(child.localName)) &&
     graph.children(child).length === 0;
+  const isAttachment = ({ child, line }: Edge) =>
+    child.localName.endsWith('active_storage_attachments') && line.endsWith('.record_id');
   return graph.edges.filter(
     (edge) =>
       edge.child !== root &&
       edge.child !== edge.parent &&
       !hasLookUpName(edge.parent) &&
-      (isOneToOne(edge) || isPartOfUser(edge)),
+      (isOneToOne(edge) || isPartOfUser(edge) || isAttachment(edge)),
   );
 }
 

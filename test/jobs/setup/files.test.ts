@@ -19,7 +19,7 @@ async function suggested(tables, source, dialect = 'postgres') {
   const files = Object.entries(model.entities).flatMap(([name, entity]) =>
     entity?.files ? [[name, entity.files]] : [],
   );
-  return { text, files: Object.fromEntries(files), ...environments };
+  return { text, files: Object.fromEntries(files), model, ...environments };
 }
 
 test.each(FAMILIES)(
@@ -76,6 +76,40 @@ test("Active Storage's keys, URIs and URLs become entries, and their buckets the
   });
   expect([prod.fileBuckets, dev.s3]).toEqual([['gs://acme-exports', 'gs://acme.appspot.com', 's3://acme-prod'], {}]);
   expect(prod.mask).not.toHaveProperty(['active_storage_blobs.key']);
+});
+
+test("a person's picture gets its placeholder, unless its name could give the person away", async () => {
+  const start = 'https://storage.googleapis.com/acme-prod/';
+  const { prod } = await suggested(
+    { users: `${ID}, email text, avatar_url text, photo_url text` },
+    {
+      users: [
+        [1, 'ada@realmail.com', `${start}avatars/1/9b2e61f0-77aa-4c1e.png`, `${start}photos/ada-lovelace.png`],
+        [2, 'bob@realmail.com', 'https://gravatar.test/avatar/0bc83cb571cd1c50', `${start}photos/2.png`],
+      ],
+    },
+  );
+  expect(prod.mask).toMatchObject({
+    'users.avatar_url': { rule: 'url', unless: `avatar_url:like:${start}%` },
+    'users.photo_url': 'url',
+  });
+});
+
+test("Active Storage's tables are not the root, and an attachment comes with its record", async () => {
+  const { model } = await suggested(
+    {
+      users: `${ID}, email text`,
+      active_storage_blobs: `${ID}, key varchar(255), created_at timestamp`,
+      active_storage_attachments: `${ID}, record_type varchar(255), record_id int, blob_id int -> active_storage_blobs`,
+      active_storage_variant_records: `${ID}, blob_id int -> active_storage_blobs`,
+    },
+    {
+      users: [[1, 'ada@realmail.com']],
+      active_storage_blobs: [[1, 'xtapjjcjiudrlk3tmwyjgpuobabd', '2024-01-01']],
+      active_storage_attachments: [[1, 'User', 1, 1]],
+    },
+  );
+  expect([model.root, model.follow]).toEqual(['users', { 'active_storage_attachments.record_id': 'always' }]);
 });
 
 test("WordPress's uploads get the prefix that its posts show", async () => {

@@ -14,6 +14,7 @@ describe('bare keys', () => {
     const keys = [
       'a/b.png',
       '/c.png',
+      './c.png',
       '',
       '../secret',
       'a\\..\\..\\secret',
@@ -166,6 +167,17 @@ describe('URLs', () => {
     await w.move({ copyFiles: false, target: undefined, export: 'out' });
     expect(await w.text('./out/doc.dt')).toMatch(/^(?!.*hush).*alt=media/s);
   });
+});
+
+test("a URL that is a key in JSON counts too, and a folder's address is no missing file", async () => {
+  const at = (bucket) => `https://storage.googleapis.com/@-${bucket}/media/`;
+  const w = await stores({
+    files: [{ at: 'uri.sizes', urls: true }],
+    source: docs(`{"sizes": {"${at('prod')}a.png?X-Goog-Signature=hush": "${at('prod')}"}}`),
+    objects: inProd('media/a.png'),
+  });
+  expect([errorsOf(await w.move()), await w.names('gs://@-dev')]).toEqual([[], ['media/a.png']]);
+  expect(await w.column('select uri from doc')).toEqual([`{"sizes": {"${at('dev')}a.png": "${at('dev')}"}}`]);
 });
 
 test('with fileBuckets, no row makes a job read another bucket', async () => {
