@@ -6,6 +6,8 @@ import { applyEdits, type Edit, type Span } from './json-text.ts';
 import { editPhpStrings, isPhpSerialized } from './php-serialized.ts';
 
 const START = /(?:https?:|\bfile:|(?<![\w:/\\]))\/\/(?=[\w/])/gi;
+/** Two slashes, or what an escape for one has. */
+const MAY_HAVE_START = /\/\/|[\\#]/;
 /** Markdown puts a backslash before some characters. A list or a text with no spaces goes straight on to the next URL. */
 const BODY = /(?:\\[_*()]|(?!\]\(|[,;|](?:https?:)?\/\/|[^ -~]https?:\/\/)[^\s"<>`\\]){1,8000}/iy;
 const HAS_FILE_NAME = /[^/]\/[^/]*\.\w{2,5}$|\?/;
@@ -27,7 +29,8 @@ export function editUrls(text: string, edit: TextEdit, finish: TextEdit = (edite
   const inString = (value: string) => editUrls(value, edit, finish);
   const serialized = isPhpSerialized(text) ? editPhpStrings(text, inString) : undefined;
   if (serialized !== undefined) return serialized;
-  const edits = spansWithEscapes(text, urlSpans(withoutEscapes(text))).flatMap((span): Edit[] => {
+  const spans = MAY_HAVE_START.test(text) ? spansWithEscapes(text, urlSpans(withoutEscapes(text))) : [];
+  const edits = spans.flatMap((span): Edit[] => {
     const raw = text.slice(span.start, span.end);
     const url = withoutEscapes(raw).replace(/\\(.)/g, '$1');
     const edited = edit(url);
@@ -71,7 +74,10 @@ function urlSpans(text: string): Span[] {
 /** Leaves out what belongs to the text around: a closing bracket or quote, and a sentence's punctuation. */
 function lengthInProse(candidate: string, before: string | undefined): number {
   // A name may have such marks too, so one ends the URL only after an extension or in the query.
-  const mark = [...candidate.matchAll(PROSE_MARK)].find(({ index }) => HAS_FILE_NAME.test(candidate.slice(0, index)));
+  const pathLength = candidate.search(/\?|$/);
+  const mark = [...candidate.matchAll(PROSE_MARK)].find(
+    ({ index }) => index > pathLength || /\.\w{2,5}$/.test(candidate.slice(Math.max(0, index - 6), index)),
+  );
   let [end, depth] = [0, 0];
   for (; end < (mark?.index ?? candidate.length); end++) {
     const character = candidate.charAt(end);
