@@ -70,13 +70,25 @@ export interface TablesResult extends SourcedResult {
     durationMs: number;
     verification?: Verification;
 }
-export interface TableResult {
+/** Under `sync`. The first two are among the transferred rows, and so is `rowsUnchanged`. */
+export interface SyncedRows {
+    rowsInserted?: number;
+    rowsUpdated?: number;
+    rowsDeleted?: number;
+}
+/** Under `sync`, in a dry run or a plan that somebody is asked to confirm. */
+export interface RowsToSync {
+    toInsert?: number;
+    toUpdate?: number;
+    toDelete?: number;
+}
+export interface TableResult extends SyncedRows {
     table: string;
     /** `skipped`: the table is unchanged, because another table failed. */
     status: 'success' | 'failed' | 'skipped';
     rowsTransferred: number;
     rowsSkipped: number;
-    /** Only under `onConflict: 'update'`. Of `rowsTransferred`, those that were equal already, and so were not written. */
+    /** Under `sync` or `onConflict: 'update'`. Of `rowsTransferred`, those that were equal already, and so not written. */
     rowsUnchanged?: number;
     durationMs: number;
     error?: string;
@@ -89,17 +101,18 @@ export interface TablesPlanResult extends SourcedResult {
     tableCount: number;
     estimatedRows: number;
     /** In load order. */
-    tables: {
+    tables: ({
         name: string;
         rowCount: number;
         hasIdentity: boolean;
         dependsOn: string[];
-    }[];
+    } & RowsToSync)[];
 }
 export interface TablesPlanView extends PlanViewBase {
     job: 'tables';
     request: {
         truncate?: boolean;
+        sync?: boolean;
         cascade?: boolean;
         onConflict?: ConflictStrategy;
         resume?: boolean;
@@ -117,9 +130,31 @@ export interface RecordsResult extends SourcedResult {
     /** Present when the request has `why`. */
     why?: Explanation;
     label?: string;
+    /** Present when the request has `refresh`. */
+    refresh?: RefreshResult;
     triggers?: RunningTrigger[];
     creation?: CreationResult;
     verification?: Verification;
+}
+/** What a refresh does beside creating and updating rows, which `entities` counts. */
+export interface RefreshResult {
+    /** How many of the label's selections it took. */
+    selections: number;
+    /** Of the rows to create, those that the label had, and that somebody has deleted. */
+    restored: number;
+    /** The label's rows that have left the selection. Those that are kept as `changed` are in `edited` too. */
+    left: ({
+        table: string;
+    } & UndoCounts)[];
+    /** The rows that stay as they are because they were edited. Of `unrecorded` ones, that cannot be told. */
+    edited: {
+        table: string;
+        rows: number;
+        unrecorded: number;
+        samples: string[];
+    }[];
+    /** The label's files that the selection no longer names. */
+    files: UndoResult['files'];
 }
 export interface EntityResult {
     entity: string;
@@ -211,12 +246,34 @@ export interface FilesResult {
         uri: string;
         error: string;
     }[];
+    /** The size of all that is to be copied. Absent in a result that an older release stored. */
+    bytes?: number;
+    /** Present if any file is left out, for its size or for want of a placeholder. These do not count in `toCopy`. */
+    skipped?: {
+        uri: string;
+        bytes: number;
+        reason: string;
+    }[];
+    /** Present unless every file is a plain copy within Cloud Storage. */
+    routes?: FileRoute[];
     /** With `verbose`. */
     objects?: {
         action: 'copy' | 'skip';
         uri: string;
         targetUri: string;
     }[];
+}
+/** What is to be copied from one bucket. */
+export interface FileRoute {
+    /** A bucket's URI. A local folder has a `file://` one. */
+    from: string;
+    to: string;
+    files: number;
+    bytes: number;
+    /** How many of the files are placeholders. */
+    placeholders: number;
+    /** The real files pass through the machine that runs the job. */
+    streamed: boolean;
 }
 /** A result in which nothing is written yet, with what a report needs to lay it out. */
 export interface RecordsPlanView extends PlanViewBase {
@@ -259,14 +316,14 @@ export interface ImportResult extends ResultBase {
     /** Present if the path is a folder. */
     directory?: string;
     /** In load order. A dry run counts `rowsInFile`. */
-    tables: {
+    tables: ({
         table: string;
         filepath: string;
         rowsImported: number;
         rowsSkipped: number;
         rowsUnchanged?: number;
         rowsInFile?: number;
-    }[];
+    } & SyncedRows & RowsToSync)[];
     rowsImported: number;
     rowsSkipped: number;
     durationMs: number;
@@ -298,7 +355,7 @@ export interface VerifyResult extends SourcedResult, Verification {
     mode: 'verify';
     durationMs: number;
 }
-/** Why undo leaves a row or an object alone. Only an object is kept for having `changed`. */
+/** Why undo leaves a row or an object alone. Only a refresh keeps a row for having `changed`. */
 export type KeptReason = 'existedBefore' | 'otherLabel' | 'referenced' | 'changed';
 export interface UndoCounts {
     toDelete: number;
@@ -385,7 +442,9 @@ export interface DropResult extends ResultBase {
     /** Those that are to be dropped. */
     previews: DroppedPreview[];
 }
-export declare function hasWork({ entities, files }: RecordsResult): boolean;
+export declare function hasWork({ entities, files, refresh }: RecordsResult): boolean;
+/** How many rows and files a records job has created, updated, copied or deleted. */
+export declare function writtenCount({ entities, files, refresh }: RecordsResult): number;
 export type JobEvent = 
 /** Sent once, before anything is written. */
 {

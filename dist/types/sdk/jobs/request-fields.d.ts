@@ -47,7 +47,7 @@ export type RequestFields = {
         update?: boolean;
         /** Lists every record and file in the result. */
         verbose?: boolean;
-        /** Copies the GCS objects that the rows point to. */
+        /** Copies the files that the rows point to. */
         copyFiles?: boolean;
         /** Copies every object into this bucket. */
         targetGcsBucket?: string;
@@ -75,6 +75,16 @@ export type RequestFields = {
         why?: string;
         /** Drops the pull request's preview first. The target must be ephemeral. */
         reset?: boolean;
+        /** Skips files that are larger, and reports them. Give bytes, or a size such as 20MB. */
+        maxFileSize?: number | string;
+        /** Refuses a job whose files to copy are larger than this in all. */
+        maxFileBytes?: number | string;
+        /** Brings the label's rows up to date: adds, updates and deletes. With no selection, it repeats the label's own. */
+        refresh?: boolean;
+        /** Lets a refresh overwrite and delete labelled rows that were edited in the target. */
+        discardEdits?: boolean;
+        /** Makes a refresh's selection the label's only one, even if it matches nothing. */
+        replaceSelection?: boolean;
     };
     transfer: {
         job: "transfer";
@@ -124,7 +134,7 @@ export type RequestFields = {
         update?: boolean;
         /** Lists every record and file in the result. */
         verbose?: boolean;
-        /** Copies the GCS objects that the rows point to. */
+        /** Copies the files that the rows point to. */
         copyFiles?: boolean;
         /** Copies every object into this bucket. */
         targetGcsBucket?: string;
@@ -152,6 +162,16 @@ export type RequestFields = {
         why?: string;
         /** Drops the pull request's preview first. The target must be ephemeral. */
         reset?: boolean;
+        /** Skips files that are larger, and reports them. Give bytes, or a size such as 20MB. */
+        maxFileSize?: number | string;
+        /** Refuses a job whose files to copy are larger than this in all. */
+        maxFileBytes?: number | string;
+        /** Brings the label's rows up to date: adds, updates and deletes. With no selection, it repeats the label's own. */
+        refresh?: boolean;
+        /** Lets a refresh overwrite and delete labelled rows that were edited in the target. */
+        discardEdits?: boolean;
+        /** Makes a refresh's selection the label's only one, even if it matches nothing. */
+        replaceSelection?: boolean;
     };
     tables: {
         job: "tables";
@@ -186,12 +206,16 @@ export type RequestFields = {
         keepConstraints?: boolean;
         noFk?: boolean;
         noIdentity?: boolean;
+        /** Makes the tables equal to the source's, by inserting, updating and deleting the rows that differ. */
+        sync?: boolean;
         /** Loads all tables in one transaction. */
         atomic?: boolean;
         noSameServer?: boolean;
         /** Leaves alone the tables that an earlier run finished. */
         resume?: boolean;
         parallel?: number;
+        /** Loads each large, empty table over this many connections, in as many transactions. */
+        split?: number;
         /** Makes what the target lacks of the source's schema, and the database itself. */
         create?: boolean;
         /** Searches every row for real values that no mask covers, and writes nothing if it finds any. */
@@ -265,6 +289,8 @@ export type RequestFields = {
         keepConstraints?: boolean;
         noFk?: boolean;
         noIdentity?: boolean;
+        /** Makes the tables equal to the source's, by inserting, updating and deleting the rows that differ. */
+        sync?: boolean;
         /** Gives the plan, and writes nothing. */
         dryRun?: boolean;
         allowProtected?: boolean;

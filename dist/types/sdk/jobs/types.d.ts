@@ -24,6 +24,8 @@ export interface DataOps {
             entity: string;
         } | {
             preset: string;
+        } | {
+            refresh: true;
         } | Required<Pick<RecordsOptions, 'roots'>>)): Promise<Tuple<RecordsResult>>;
         transfer(destination: Destination, options?: RecordsOptions): Promise<Tuple<RecordsResult>>;
     };

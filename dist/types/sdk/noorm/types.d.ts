@@ -1,4 +1,4 @@
-import type { CreationResult, Status, TableResult, Verification } from '../../jobs/result.js';
+import type { CreationResult, RowsToSync, Status, TableResult, Verification } from '../../jobs/result.js';
 import type { Dialect } from '../../migrations/types.js';
 import type { RequestFields } from '../jobs/request-fields.js';
 import type { Abortable, Destination, Tuple } from '../jobs/types.js';
@@ -18,8 +18,8 @@ export interface DtOps {
     }>>;
 }
 /** Fields of a request that both a transfer and an import take under the same name. */
-type LoadField = 'onConflict' | 'batchSize' | 'keepConstraints' | 'triggers' | 'retries' | 'create';
-export interface TransferOptions extends Abortable, Pick<RequestFields['tables'], LoadField | 'tables' | 'exclude' | 'dryRun' | 'atomic' | 'resume' | 'verify' | 'noMask' | 'scan'>, Pick<RequestFields['export'], 'passphrase' | 'withSchema'> {
+type LoadField = 'onConflict' | 'batchSize' | 'keepConstraints' | 'triggers' | 'retries' | 'create' | 'sync';
+export interface TransferOptions extends Abortable, Pick<RequestFields['tables'], LoadField | 'tables' | 'exclude' | 'dryRun' | 'atomic' | 'resume' | 'split' | 'verify' | 'noMask' | 'scan'>, Pick<RequestFields['export'], 'passphrase' | 'withSchema'> {
     /** False is the same as `keepConstraints: true`. */
     disableForeignKeys?: boolean;
     /** False lets the destination number the rows. Default true. */
@@ -48,7 +48,7 @@ export interface TransferResult {
     verification?: Verification;
     creation?: CreationResult;
 }
-export interface TransferTablePlan {
+export interface TransferTablePlan extends RowsToSync {
     name: string;
     schema?: string;
     rowCount: number;

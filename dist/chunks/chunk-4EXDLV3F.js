@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{e as r}from"./chunk-WK4X4RH5.js";import{a as t}from"./chunk-VVH4F3LE.js";function f(i,e){let n={name:i,crc32c:e?.checksum,size:e?.size,generation:e?.version};return JSON.stringify(n)}t(f,"fileItem");function m({owner:i,item:e}){let{name:n,crc32c:s="",size:o="",generation:c}=JSON.parse(e);return{uri:r({bucket:i,name:n}),checksum:s,size:o,version:c}}t(m,"fileOfEntry");export{f as a,m as b};

@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as o}from"./chunk-VVH4F3LE.js";function n(){process.noDeprecation=!0;for(let s of["node:tls","node:dns","node:fs/promises","node:readline"])process.getBuiltinModule(s);let{setFlagsFromString:e}=process.getBuiltinModule("node:v8");e("--heap-growing-percent=75"),e("--semi-space-growth-factor=16"),e("--wasm-tiering-budget=100000000")}o(n,"setUpProcess");export{n as a};

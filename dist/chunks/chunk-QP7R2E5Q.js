@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as t}from"./chunk-JFL5LZXP.js";import{a as l}from"./chunk-VVH4F3LE.js";function m(n,e){return e===void 0?t`select ${n}`:t`select ${n} limit ${t.lit(e)}`}l(m,"selectWithLimit");function i(n,e){return t.join(n.map(([{name:r},o])=>t`${e?t.id(e,r):t.id(r)} = ${o}`))}l(i,"assignments");function s(n,e,r,o){return t`update ${n} as t set ${i(e)} from ${r} where ${o}`}l(s,"standardUpdate");export{m as a,i as b,s as c};

@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as i}from"./chunk-VVH4F3LE.js";var r=class extends Error{static{i(this,"StorageError")}fault;constructor(t,n){super(n),this.fault=t}};function s(e,t){return e instanceof r&&e.fault===t}i(s,"isStorageFault");function o(e,t){return e.checksum===t.checksum&&e.size===t.size}i(o,"isSameContent");export{r as a,s as b,o as c};

@@ -1,4 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as n}from"./chunk-LD3BN7MD.js";import{b as s}from"./chunk-MPBGB6RB.js";import{a as e}from"./chunk-6LLD5TTX.js";import{d as c,g as a}from"./chunk-5FVYMTM6.js";import"./chunk-LONGS2NZ.js";import"./chunk-C4UUIYTT.js";import"./chunk-RTA3HLI2.js";import"./chunk-4DUIAOH7.js";import"./chunk-4HBJTW4I.js";import"./chunk-CUNL2I66.js";import"./chunk-QK3SUA4L.js";import"./chunk-VA6NBZOA.js";import{a as i}from"./chunk-VVH4F3LE.js";async function g(o,{config:m,json:p}){let r=await e({cwd:process.cwd(),variables:process.env,configPath:m});if(!c(r,o))throw a(r,o,"name");s(r,o);let t=r.variables.ROWFERRY_CONFIG;t&&t!==o&&process.stderr.write(`Warning: ROWFERRY_CONFIG is set, and it comes first.
-`),process.stdout.write(`${p?JSON.stringify({success:!0,active:o}):`The active environment is ${n(o)}.`}
-`)}i(g,"useEnvironment");export{g as useEnvironment};
