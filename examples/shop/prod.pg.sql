@@ -42,4 +42,4 @@ SELECT 1 + n % 97, CASE WHEN n % 100 = 0 THEN 'disputed' ELSE 'paid' END,
 FROM generate_series(1, 1000) n;
 INSERT INTO order_items
 SELECT n, 1 + (n / 100 * 2 + line) % 60, line FROM generate_series(1, 1000) n, generate_series(1, 3) line;
-ANALYZE;
+ANALYZE customers, products, warehouses, orders, order_items;

@@ -87,7 +87,7 @@ async function checkDatabase(
   const tooOld = tooOldForRecords(database.label, version);
   if (tooOld) findings.push({ check: 'connection', status: 'warning', message: tooOld });
   for (const message of environment.warnings) findings.push({ check: 'connection', status: 'warning', message });
-  findings.push(...privilegeFindings(catalog, tables, environment.protected));
+  findings.push(...privilegeFindings(catalog, tables, environment.protected, skippedTables(project, catalog)));
   if (tables.length === 0) {
     const message = isSource(project, environment)
       ? 'There are no tables. Check the database and the schema in the URL.'
@@ -137,14 +137,33 @@ async function checkDatabase(
   return (await attempt('bucket', () => sampleBuckets(project, environment, database, entities ?? []))) ?? [];
 }
 
-function* privilegeFindings(catalog: Catalog, tables: readonly Table[], isProtected: boolean): Generator<Finding> {
+/** Empty if the model does not fit this database, which is reported for a source. */
+function skippedTables({ config: { model } }: Project, catalog: Catalog): Table[] {
+  try {
+    const entities = buildEntities(catalog, model);
+    const steering = new Steering(entities, model);
+    return entities.flatMap((entity) => (steering.isSkipped(entity) ? entity.table : []));
+  } catch (error) {
+    if (error instanceof ConfigError || error instanceof RefusedError) return [];
+    throw error;
+  }
+}
+
+function* privilegeFindings(
+  catalog: Catalog,
+  tables: readonly Table[],
+  isProtected: boolean,
+  skipped: readonly Table[],
+): Generator<Finding> {
+  // Rows of a skipped table come only as parents, and the plan of such a job checks its rights.
+  const filled = tables.filter((table) => !skipped.includes(table));
   const lacking = (
     check: Check['check'],
     status: Check['status'],
     what: string,
     test: (table: Table) => boolean,
   ): Finding[] => {
-    const names = namesOf(tables.filter(test));
+    const names = namesOf((check === 'writing' ? filled : tables).filter(test));
     return names.length > 0
       ? [{ check, status, message: `${catalog.role} lacks ${what} ${sample(names)}. Grant it.` }]
       : [];
@@ -173,7 +192,7 @@ function* privilegeFindings(catalog: Catalog, tables: readonly Table[], isProtec
       status: 'failed',
       message: 'It is read-only. Connect to its primary, or mark it protected.',
     };
-  yield* orOk('writing', 'Every table', [
+  yield* orOk('writing', skipped.length > 0 ? 'Every table outside model.skip' : 'Every table', [
     ...lacking('writing', 'failed', 'INSERT on', ({ columns }) =>
       columns.some(({ canInsert, generated }) => !canInsert && !generated),
     ),

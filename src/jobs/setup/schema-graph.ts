@@ -26,12 +26,12 @@ export interface Edge {
 export class SchemaGraph {
   readonly tables: Table[];
   readonly edges: Edge[];
-  /** Sessions, queues and logs. */
+  /** Sessions, queues and logs, and the tables that are known to stay behind. */
   readonly transient: Set<Table>;
   readonly #from: Map<Table, Edge[]>;
   readonly #to: Map<Table, Edge[]>;
 
-  constructor(profiles: readonly TableProfile[]) {
+  constructor(profiles: readonly TableProfile[], skipped: readonly Table[]) {
     this.tables = profiles.map(({ table }) => table);
     this.edges = profiles.flatMap(edgesOf).filter(({ parent }) => this.tables.includes(parent));
     this.#from = groupBy(this.edges, ({ child }) => child);
@@ -40,7 +40,9 @@ export class SchemaGraph {
     const hasOwnChildren = (table: Table) =>
       this.children(table).some((edge) => !isTransient(edge.child) && !isSessionPart(edge));
     this.transient = new Set(
-      this.tables.filter((table) => isTransient(table) && !migrationToolOf(table) && !hasOwnChildren(table)),
+      this.tables.filter(
+        (table) => skipped.includes(table) || (isTransient(table) && !migrationToolOf(table) && !hasOwnChildren(table)),
+      ),
     );
   }
 

@@ -43,18 +43,22 @@ interface Candidate {
 const isInside = ({ path, key }: Finding) => path.length > 0 || key !== undefined;
 const lineOf = ({ finding }: Candidate) => fieldName(finding.table, finding);
 
-/** `project` must have the suggested model, so that its references are not taken for personal data. */
+/**
+ * `project` must have the suggested model, so that its references are not taken for personal data. The lines of `known` are
+ * taken as they are.
+ */
 export async function suggestMasks(
   project: Project,
   database: Database,
   catalog: Catalog,
   tables: readonly Table[],
+  known: Record<string, MaskRule>,
 ): Promise<SuggestedMasks> {
   const selection = tables.map((table) => ({ table, columns: table.columns.filter(({ generated }) => !generated) }));
   const candidates = new Map<string, Candidate>();
   const create = () =>
     Masks.create(
-      { project, unmasked: false, masking: trialMasking([...candidates.values()]) },
+      { project, unmasked: false, masking: trialMasking({ ...linesOf([...candidates.values()]), ...known }) },
       database,
       catalog,
       undefined,
@@ -79,7 +83,7 @@ export async function suggestMasks(
   }
   const all = [...candidates.values()];
   return {
-    mask: linesOf(all),
+    mask: { ...linesOf(all), ...known },
     secrets: new Set(all.flatMap(({ finding }) => (finding.isSecret ? finding.column : []))),
     unmasked: all.filter(({ rules }) => rules.length === 0).map(({ finding }) => findingName(finding)),
   };
@@ -148,8 +152,8 @@ async function failingMasks(masks: Masks, database: Database, tables: readonly T
     : (await findBrokenConstraints(masks, database, loads)).flatMap((broken) => broken.masks);
 }
 
-function trialMasking(candidates: readonly Candidate[]): Masking {
-  const rules = Object.fromEntries(Object.entries(linesOf(candidates)).map(([line, rule]) => [line, stepsOf(rule)]));
+function trialMasking(lines: Record<string, MaskRule>): Masking {
+  const rules = Object.fromEntries(Object.entries(lines).map(([line, rule]) => [line, stepsOf(rule)]));
   return { environment: '', place: '', key: 'trial', strict: false, rules };
 }
 

@@ -14,6 +14,7 @@ import { SchemaGraph } from './schema-graph.ts';
 import { type SuggestedFiles, suggestFiles } from './suggest-files.ts';
 import { suggestMasks } from './suggest-masks.ts';
 import { SMALL_TABLE_ROWS, suggestSteering } from './suggest-steering.ts';
+import { findSupabase, supabaseMasks } from './supabase.ts';
 import { findWordPress } from './wordpress.ts';
 
 /** The model and the masks depend on each other: no reference is personal, and no secret is a natural key. */
@@ -26,8 +27,12 @@ export async function suggestModel(
 ) {
   const wordPress = findWordPress(tables);
   const declarations = [...wordPress.declarations, ...(await readPrismaRelations(folder, tables))];
-  const profiles = await profileTables(database, tables, declarations);
-  const graph = new SchemaGraph(profiles);
+  const supabase = findSupabase(tables);
+  const profiles = (await profileTables(database, tables, declarations)).map((profile) =>
+    supabase.tables.includes(profile.table) ? { ...profile, references: [] } : profile,
+  );
+  const fields = profiles.flatMap((profile) => profile.fields);
+  const graph = new SchemaGraph(profiles, supabase.skip);
   const root = wordPress.root ?? graph.likeliestRoot();
   const entitiesWith = (mayIdentify: MayIdentify, files?: SuggestedFiles) =>
     Object.fromEntries(
@@ -38,12 +43,8 @@ export async function suggestModel(
     );
 
   const config = { model: { entities: entitiesWith(() => false) } };
-  const masks = await suggestMasks({ ...project, config }, database, catalog, tables);
-  const files = suggestFiles(
-    profiles.flatMap(({ fields }) => fields),
-    wordPress.postMeta,
-    (name) => masks.mask[name] === 'url',
-  );
+  const masks = await suggestMasks({ ...project, config }, database, catalog, tables, supabaseMasks(supabase, fields));
+  const files = suggestFiles(fields, wordPress.postMeta, (name) => masks.mask[name] === 'url');
   const entities = entitiesWith((table, column) => {
     const rule = masks.mask[fieldName(table, { column, path: [] })];
     return !masks.secrets.has(column) && (!rule || stepsOf(rule).every(keepsValuesApart));

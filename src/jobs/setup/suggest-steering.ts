@@ -33,7 +33,8 @@ export function suggestSteering(
   const upOnly = upOnlyEdges(graph, root);
   const below = graph.below(root, (edge) => !upOnly.has(edge));
   const isFree = (table: Table) => !below.has(table) && mayBeWhole(table) && !wordPress.tables.includes(table);
-  const whole = new Set([...lookUpTables(graph, isFree), ...graph.tables.filter(migrationToolOf), ...wordPress.whole]);
+  const histories = graph.tables.filter((table) => migrationToolOf(table) && !graph.transient.has(table));
+  const whole = new Set([...lookUpTables(graph, isFree), ...histories, ...wordPress.whole]);
   const wanted = [...partEdges(graph, root, below), ...joinEdges(graph, below, whole)].filter(
     (edge) => !upOnly.has(edge) && !graph.transient.has(edge.child) && !whole.has(edge.child),
   );
