@@ -1,17 +1,14 @@
-import { spawn } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, inject, test } from 'vitest';
-import { finished, ROOT } from '../../sandbox/process.ts';
+import { expect, test } from 'vitest';
 import { parseConfig } from '../../src/config/parse.ts';
 import { database, has } from '../support/dialects.ts';
+import { blocksOf, commandsIn, filesIn, read, runCommand } from '../support/manual.ts';
 import { projectWith } from '../support/world.ts';
 
-const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
-const read = (path) => readFileSync(join(ROOT, path), 'utf8');
-const blocksOf = (page, language) =>
-  [...read(page).matchAll(new RegExp(`^ *\`\`\`${language}\n(.*?)^ *\`\`\``, 'gms'))].map(([, block]) => block);
-const commandsOf = (page) => blocksOf(page, 'sh').flatMap((block) => block.match(/(?<=^|^npx )rowferry .*/gm) ?? []);
+const PAGES = ['README.md', ...filesIn('docs', '.md')];
+const commandsOf = (page) => blocksOf(page).flatMap(commandsIn);
+// guides.test.ts follows the other pages.
+const REFERENCE = PAGES.filter((page) => !/^README|tutorial|recipes/.test(page));
 
 const SHOP = {
   users: 'id int primary key',
@@ -21,7 +18,7 @@ const SHOP = {
 };
 const ROWS = { users: [[1]], posts: [[1, 1]], orders: [[1, 1]], order_items: [[1, 1]] };
 
-test.runIf(has('mysql')).each(PAGES.filter((page) => commandsOf(page).length > 0))(
+test.runIf(has('mysql')).each(REFERENCE.filter((page) => commandsOf(page).length > 0))(
   'the commands in %s run',
   async (page) => {
     const [prod, dev, mysql] = await Promise.all([
@@ -31,32 +28,18 @@ test.runIf(has('mysql')).each(PAGES.filter((page) => commandsOf(page).length > 0
       database('mysql', 'target', SHOP),
     ]);
     const [from, to] = [{ url: prod.url }, { url: dev.url }];
-    const { folder: cwd } = projectWith({
-      environments: { prod: from, staging: from, dev: to, local: to },
-      model: { root: 'orders' },
-    });
-    const env = {
-      PATH: process.env.PATH,
-      METADATA_SERVER_DETECTION: 'none',
-      ROWFERRY_GCS_ENDPOINT: inject('storage'),
-      CLI: join(ROOT, 'dist', 'cli.js'),
-      PROD_URL: prod.url,
-      POSTGRES_URL: prod.url,
-      DEV_URL: dev.url,
-      MYSQL_URL: mysql.url,
-    };
-    for (const command of commandsOf(page)) {
-      const script = `rowferry() { echo y | node "$CLI" "$@"; }; ${command}`;
-      const { code, stderr } = await finished(
-        spawn('bash', ['-c', script], { cwd, env, stdio: ['ignore', 'pipe', 'pipe'] }),
-      );
-      expect(code, `${command}\n${stderr}`).toBe(0);
-    }
+    const project = projectWith(
+      { environments: { prod: from, staging: from, dev: to, local: to }, model: { root: 'orders' } },
+      { PROD_URL: prod.url, POSTGRES_URL: prod.url, DEV_URL: dev.url, MYSQL_URL: mysql.url },
+    );
+    for (const command of commandsOf(page)) await runCommand(command, project);
   },
 );
 
 test('each example of the configuration is valid', () => {
-  const examples = PAGES.flatMap((page) => blocksOf(page, 'yaml')).filter((block) => !block.includes('uses:'));
+  const examples = PAGES.flatMap(blocksOf).flatMap(({ language, text }) =>
+    language === 'yaml' && !text.includes('uses:') ? text : [],
+  );
   expect(examples.length).toBeGreaterThan(5);
   for (const example of examples) expect(() => parseConfig(example, 'example'), example).not.toThrow();
 });
@@ -74,8 +57,21 @@ test('each link leads to a file, and to a heading in it', () => {
   for (const page of PAGES) {
     for (const [, file, anchor] of read(page).matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]+))?\)/g)) {
       const path = file ? join(page, '..', file) : page;
-      expect(read(path)).not.toBe('');
+      expect(read(path), `${page} links to ${path}`).not.toBe('');
       if (anchor) expect(anchorsOf(path), `${page} links to ${path}`).toContain(anchor);
     }
   }
+});
+
+test('the index lists every page', () => {
+  const unlisted = filesIn('docs', '.md').filter((page) => !read('docs/README.md').includes(`](${page.slice(5)})`));
+  expect(unlisted).toEqual(['docs/README.md']);
+});
+
+test('each message in Troubleshooting is in the source', () => {
+  const sources = filesIn('src', '.ts').map((path) => read(path).replace(/^\s*(\/\/|\/?\*).*/gm, ''));
+  const messages = read('docs/troubleshooting.md').match(/(?<=^### `)[^`]*(?=`$)/gm);
+  expect(messages.length).toBeGreaterThan(20);
+  const isIn = (source, message) => message.split('…').every((part) => source.includes(part.trim()));
+  expect(messages.filter((message) => !sources.some((source) => isIn(source, message)))).toEqual([]);
 });
