@@ -2,6 +2,9 @@ import type { JobEvent } from '../jobs/result.ts';
 import { counted, seconds } from '../support/names.ts';
 import { printable } from './printable.ts';
 
+/** In seconds. A table that starts and ends at once, as an equal one does in a sync, has no rate to show. */
+const SHORTEST_TIMED = 0.01;
+
 export type ProgressEvent = Extract<JobEvent, { type: 'progress' | 'table' }>;
 
 const LABELS = { records: 'Creating records...', files: 'Copying files...', schema: 'Creating the schema...' };
@@ -42,7 +45,10 @@ export function progressDescriber(now: () => number): (event: ProgressEvent) => 
     return {
       label: printable(table),
       fraction: status === 'success' ? 1 : Math.min(1, rows / Math.max(total, 1)),
-      figures: status === 'success' ? `${counted(rows, 'row')}, ${rate}/s, done` : (status ?? running),
+      figures:
+        status === 'success'
+          ? `${counted(rows, 'row')}, ${seconds < SHORTEST_TIMED ? '' : `${rate}/s, `}done`
+          : (status ?? running),
       finished: status !== undefined,
       urgent: status !== undefined,
     };

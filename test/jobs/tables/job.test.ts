@@ -153,7 +153,9 @@ describe('the surfaces', () => {
       `\x1b[2A\r${'a'.padEnd(20)} ━━━━━──────── 400/1000 rows, 100/s, 6 s left\x1b[K\n${'b'.padEnd(20)} ───────────── 0/1000 rows, 0/s, starting\x1b[K\n`,
     );
     show(5000, 'a', 1000, 'success');
-    expect(lines).toEqual(['a: 400/1000 rows, 100/s, 6 s left', 'a: 1000 rows, 200/s, done']);
+    show(6000, 'c', 0);
+    show(6000.001, 'c', 1000, 'success');
+    expect(lines).toEqual(['a: 400/1000 rows, 100/s, 6 s left', 'a: 1000 rows, 200/s, done', 'c: 1000 rows, done']);
   });
 });
 
