@@ -40,7 +40,7 @@ export interface Database {
   ): Promise<T>;
   /** Runs `work` in one transaction, which is rolled back if `work` throws. */
   writing<T>(work: () => Promise<T>, options?: WriteOptions): Promise<T>;
-  /** Runs `work` under a savepoint, so that if it throws, only its own writes are undone. */
+  /** Runs `work` under a savepoint, so that if it throws, only its own writes are undone. Calls may nest. */
   withSavepoint<T>(work: () => Promise<T>): Promise<T>;
   /**
    * Tries to take the lock that lets one run at a time write here, and holds it until closed. Needs no transaction. With
@@ -132,8 +132,8 @@ export interface Database {
   updateChanged(stage: StagingTable): Promise<number>;
   /** Runs the checks and triggers that would otherwise wait for the commit. */
   runDeferred(): Promise<void>;
-  /** The staged keys that the table lacks, or that were staged more than once. */
-  stagedKeys(stage: StagingTable, which: 'new' | 'repeated', limit: number): Promise<Row[]>;
+  /** The staged keys: all, those that the table lacks, or those that were staged more than once. */
+  stagedKeys(stage: StagingTable, which: 'all' | 'new' | 'repeated', limit: number): Promise<Row[]>;
   /** Scopes list children first, and their tables may form a cycle. */
   delete(scopes: readonly RowScope[]): Promise<void>;
   /** Deletes one of the rows that hold exactly these values, in a table with no key. False if there is none. */

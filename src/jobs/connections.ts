@@ -67,7 +67,8 @@ export async function takeTurn(
   { onEvent, signal }: Pick<JobOptions, 'onEvent' | 'signal'>,
 ): Promise<void> {
   for (let attempt = 0; !(await lock.tryLock()); attempt++) {
-    if (attempt === 0) onEvent?.({ type: 'waiting', target: lock.label });
+    // At the first try, the server may still be closing this run's own earlier connection.
+    if (attempt === 1) onEvent?.({ type: 'waiting', target: lock.label });
     await sleep(Math.min(50 * 2 ** attempt, 1000), undefined, { signal }).catch(() => signal?.throwIfAborted());
   }
 }

@@ -161,27 +161,37 @@ function recordsOutcome(result: RecordsResult): string {
   if (!hasWork(result) && result.success && skipped > 0)
     return `Nothing to do, apart from ${counted(skipped, 'skipped file')}.`;
   const { deleted = 0, kept = 0, filesDeleted = 0 } = result.refresh ? refreshTotals(result.refresh) : {};
-  if (!hasWork(result) && result.success && kept > 0)
-    return `Nothing to do, apart from ${counted(kept, 'row')} kept as found.`;
+  if (!hasWork(result) && result.success && kept > 0) return `Nothing to do, apart from ${keptRows(kept)}.`;
   if (!hasWork(result) && result.success)
     return differing > 0
       ? `Nothing to create, but the target has other values in ${counted(differing, 'row')}.`
       : 'Nothing to do: the target is up to date.';
   const { created, updated, toUpdate, filesCopied, filesFailed } = recordsTotals(result);
-  const parts = [
-    `Created ${counted(created, 'record')}`,
+  const rows = [
+    `created ${counted(created, 'record')}`,
     ...(toUpdate > 0 ? [`updated ${updated}`] : []),
     ...(result.refresh ? [`deleted ${deleted}`] : []),
-    ...(kept > 0 ? [`kept ${kept} as found`] : []),
-    ...(filesDeleted > 0 ? [`deleted ${counted(filesDeleted, 'file')}`] : []),
+  ];
+  const files = [
     ...(result.files.toCopy > 0
       ? [`copied ${counted(filesCopied, 'file')}${filesFailed > 0 ? ` (${filesFailed} failed)` : ''}`]
       : []),
+    ...(filesDeleted > 0 ? [`deleted ${counted(filesDeleted, 'file')}`] : []),
     ...(skipped > 0 ? [`skipped ${counted(skipped, 'file')}`] : []),
   ];
+  const time = ` in ${seconds(result.durationMs)}`;
+  // A refresh deletes both rows and files, so each gets a sentence.
+  const sentences = result.refresh
+    ? [rows.join(', ') + time, files.join(', '), kept > 0 ? `kept ${keptRows(kept)}` : '']
+    : [[...rows, ...files].join(', ') + time];
   const rest =
     result.success || result.verification?.equal === false
       ? ''
       : ' The run is not complete: fix the cause and run it again to finish.';
-  return `${parts.join(', ')} in ${seconds(result.durationMs)}.${rest}`;
+  const shown = sentences.filter(Boolean).map((text) => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`);
+  return shown.join(' ') + rest;
+}
+
+function keptRows(count: number): string {
+  return `${counted(count, 'row')} that ${count === 1 ? 'is' : 'are'} edited or still in use`;
 }

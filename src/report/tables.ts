@@ -1,6 +1,6 @@
 import type { TableResult, TablesPlanResult, TablesPlanView, TablesResult } from '../jobs/result.ts';
 import { sum } from '../support/collections.ts';
-import { counted, seconds } from '../support/names.ts';
+import { counted, sample, seconds } from '../support/names.ts';
 import type { Grid } from './grid.ts';
 import type { Summary } from './summary.ts';
 
@@ -67,18 +67,22 @@ function tablesTotals({ tables, totalRows }: TablesResult) {
   return { rowsTransferred: totalRows, rowsSkipped: sum(tables, (table) => table.rowsSkipped) };
 }
 
-function tablesOutcome(result: TablesResult): string {
-  const { rowsTransferred, rowsSkipped } = tablesTotals(result);
-  const loaded = result.tables.filter(({ status }) => status === 'success').length;
-  if (loaded === 0) return 'No table was loaded.';
-  const skipped = rowsSkipped > 0 ? `, and skipped ${rowsSkipped},` : '';
-  const rest =
-    loaded === result.tables.length
-      ? ''
-      : ' The other tables were not loaded: fix the cause and run it again with --resume.';
-  if (isSynced(result.tables))
-    return `Synced ${counted(loaded, 'table')} in ${seconds(result.durationMs)}.${changesNote(result.tables)}${rest}`;
-  return `Transferred ${counted(rowsTransferred, 'row')} into ${counted(loaded, 'table')}${skipped} in ${seconds(result.durationMs)}.${changesNote(result.tables)}${rest}`;
+function tablesOutcome({ tables, durationMs }: TablesResult): string {
+  const loaded = tables.filter(({ status }) => status === 'success');
+  const [rows, skipped] = [sum(loaded, (table) => table.rowsTransferred), sum(loaded, (table) => table.rowsSkipped)];
+  // The parts of a split table commit one by one.
+  const begun = tables.filter(({ status, rowsTransferred }) => status !== 'success' && rowsTransferred > 0);
+  const parts = begun.map(({ table, rowsTransferred }) => `${table} (${counted(rowsTransferred, 'row')})`);
+  const partly = parts.length > 0 ? ` Loaded only in part: ${sample(parts)}.` : '';
+  if (loaded.length === 0) return partly ? `No table was finished.${partly}` : 'No table was loaded.';
+  const [count, time, changes] = [counted(loaded.length, 'table'), seconds(durationMs), changesNote(loaded)];
+  const isWhole = loaded.length === tables.length;
+  if (isSynced(tables)) {
+    const rest = isWhole ? '' : ' The other tables were not synced: fix the cause and run it again.';
+    return `Synced ${count} in ${time}.${changes}${rest}${partly}`;
+  }
+  const rest = isWhole ? '' : ' The other tables were not finished: fix the cause and run it again with --resume.';
+  return `Transferred ${counted(rows, 'row')} into ${count}${skipped > 0 ? `, and skipped ${skipped},` : ''} in ${time}.${changes}${rest}${partly}`;
 }
 
 export function changesNote(tables: readonly Changes[]): string {

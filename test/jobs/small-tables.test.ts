@@ -51,6 +51,29 @@ describe.each(FAMILIES)('%s', (dialect) => {
   });
 
   test.each([
+    ['a sync', { job: 'tables', sync: true }],
+    ['an atomic update', { job: 'tables', onConflict: 'update', atomic: true }],
+    ['a refresh', { job: 'transfer', label: 'seed', refresh: true }],
+  ])('%s names the changed row that the target refuses', async (_, request) => {
+    const teams = [1, 2, 3, 4, 5, 6, 7].map((id) => [id, 1, 5]);
+    const w = await pair(dialect, dialect, { tables, targetTables, source: { ...source, teams } });
+    await w.transfer('orgs', { label: 'seed' });
+    await w.source.query(
+      "update teams set size = 6; update teams set size = 500 where id = 5; update notes set body = 'x'",
+    );
+    expect((await w.run(request)).error).toMatch(/^(teams: )?teams row id = 5: /);
+    expect(await w.target.rows('teams')).toEqual(teams);
+  });
+
+  test('--cascade deletes nothing from a table that --resume finds finished', async () => {
+    const target = { orgs: [[1], [2]], notes: [[1, 2, 'first']], tags: [[1, 1]] };
+    const w = await pair(dialect, dialect, { tables, source, target });
+    const { error } = await w.tables({ tables: ['orgs', 'tags'], truncate: true, cascade: true, resume: true });
+    expect(error).toContain('--cascade deletes nothing that the run loads');
+    expect(await countsIn(w.target)).toMatchObject({ orgs: 2, notes: 1, tags: 1 });
+  });
+
+  test.each([
     ['records', { job: 'transfer', entity: 'orgs' }],
     ['tables', { job: 'tables', onConflict: 'skip' }],
   ])('what changes on either side while a person reads the plan of %s is taken as it is then', async (_, request) => {

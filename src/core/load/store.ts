@@ -13,6 +13,7 @@ import { unique } from '../../support/collections.ts';
 import { dependencyOrder } from '../../support/dependency-order.ts';
 import { assertDefined, isTransient } from '../../support/errors.ts';
 import { together } from '../../support/together.ts';
+import type { StageWriter } from './stage-writer.ts';
 import type { TriggerGuard } from './trigger-guard.ts';
 
 /** New values for rows that the table has. */
@@ -29,18 +30,18 @@ export interface Update {
  * also point at a new one. There the cycle's own references are set last. Returns how many rows each update found.
  */
 export async function updateThenInsert(
-  target: Database,
+  writer: StageWriter,
   updates: readonly Update[],
   cycle: readonly Pick<StagingTable, 'table'>[],
   insert: () => Promise<void>,
 ): Promise<number[]> {
   if (cycle.length > 0) {
-    for (const { stage } of updates) await freeUniqueValues(target, stage, cycle);
+    for (const { stage } of updates) await freeUniqueValues(writer.target, stage, cycle);
     await insert();
   }
   const found = await together(
     updates.map(({ stage, reset, onlyChanged }) =>
-      onlyChanged ? target.updateChanged(stage) : target.updateStaged(stage, reset),
+      onlyChanged ? writer.updateChanged(stage) : writer.update(stage, reset),
     ),
   );
   if (cycle.length === 0) await insert();
@@ -70,7 +71,7 @@ async function freeUniqueValues(
  * form a cycle. With `onlyNew`, other rows whose keys exist are left out. Returns how many rows each table has gained.
  */
 export async function insertStages(
-  target: Database,
+  writer: StageWriter,
   guard: TriggerGuard,
   stages: readonly StagingTable[],
   onlyNew: boolean,
@@ -80,12 +81,12 @@ export async function insertStages(
     const filled = group.filter(({ table, key }) => key.length > 0 && guard.expectsRowsIn(table));
     for (const stage of filled) await guard.makeWay(stage);
     // The guard gives the triggers' rows their values in the end, when no trigger is left to change them again.
-    const inserted = await target.insertStaged(group, onlyNew || filled.length > 0);
+    const inserted = await writer.insert(group, onlyNew || filled.length > 0);
     for (const [at, { table }] of group.entries()) gained.set(table, assertDefined(inserted[at]));
     for (const stage of filled)
       gained.set(
         stage.table,
-        await target.count({ table: stage.table, rows: 'staged', stage: await guard.newRows(stage) }),
+        await writer.target.count({ table: stage.table, rows: 'staged', stage: await guard.newRows(stage) }),
       );
   };
 
@@ -94,7 +95,7 @@ export async function insertStages(
   for (const { stage, postponed } of opened ?? [])
     await insert([{ ...stage, columns: stage.columns.filter((column) => !postponed.includes(column)) }]);
   for (const { stage, postponed } of opened ?? [])
-    if (postponed.length > 0) await target.updateChanged({ ...stage, columns: [...stage.key, ...postponed] });
+    if (postponed.length > 0) await writer.updateChanged({ ...stage, columns: [...stage.key, ...postponed] });
   return stages.map(({ table }) => assertDefined(gained.get(table)));
 }
 

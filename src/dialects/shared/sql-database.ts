@@ -117,17 +117,23 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     return this.session.transaction({ ...options, write: true }, options?.waitsForBegin ? whenBegun : work);
   }
 
-  protected readonly savepoint = { set: sql`savepoint rowferry`, undo: sql`rollback to savepoint rowferry` };
+  protected readonly savepoint = { set: sql`savepoint`, undo: sql`rollback to savepoint` };
+  #openSavepoints = 0;
 
   async withSavepoint<T>(work: () => Promise<T>): Promise<T> {
-    await this.session.execute(this.savepoint.set);
+    // A rollback goes to the latest savepoint of its name, so one inside another needs a name of its own.
+    const name = sql.raw(`rowferry_${this.#openSavepoints}`);
+    await this.session.execute(sql`${this.savepoint.set} ${name}`);
+    this.#openSavepoints++;
     try {
       return await work();
     } catch (error) {
       this.session.recover();
       // Some errors end the whole transaction. Nothing more may then be written as if it were still open.
-      await this.session.execute(this.savepoint.undo).catch(() => this.session.markLost(error));
+      await this.session.execute(sql`${this.savepoint.undo} ${name}`).catch(() => this.session.markLost(error));
       throw error;
+    } finally {
+      this.#openSavepoints--;
     }
   }
 
@@ -388,12 +394,13 @@ export abstract class SqlDatabase<S extends Session> implements Database {
     return this.change(this.grammar.updateFrom(table, changes, stagedRows(stage), on));
   }
 
-  stagedKeys(stage: StagingTable, which: 'new' | 'repeated', limit: number): Promise<Row[]> {
+  stagedKeys(stage: StagingTable, which: 'all' | 'new' | 'repeated', limit: number): Promise<Row[]> {
     const { key } = stage;
-    const test =
-      which === 'new'
-        ? sql`where not ${isInTable(this.grammar, stage)}`
-        : sql`group by ${columnList(key, 's')} having count(*) > 1`;
+    const test = {
+      all: sql``,
+      new: sql`where not ${isInTable(this.grammar, stage)}`,
+      repeated: sql`group by ${columnList(key, 's')} having count(*) > 1`,
+    }[which];
     return this.#readKeys(stage, 's', sql`${stagedRows(stage)} ${test}`, limit);
   }
 

@@ -3,9 +3,9 @@ import { Relocator } from '../../core/files/relocator.ts';
 import { triggersPart } from '../../core/load/triggers.ts';
 import { maskedPart } from '../../core/masking/review/review.ts';
 import type { Database, QueryLog } from '../../dialects/database.ts';
-import { sum, unique } from '../../support/collections.ts';
+import { groupBy, sum, unique } from '../../support/collections.ts';
 import { messageOf } from '../../support/errors.ts';
-import { counted } from '../../support/names.ts';
+import { counted, sample } from '../../support/names.ts';
 import { takeTurn, withDatabases } from '../connections.ts';
 import type { JobContext } from '../context.ts';
 import { Lifecycle } from '../lifecycle.ts';
@@ -48,6 +48,8 @@ class RecordsJob {
 
   // What the latest plan said, and what became of it. The plan itself is large, so it is not kept.
   #entities: EntityResult[] = [];
+  /** The entities that were left unwritten only because another failed. */
+  #stopped: readonly string[] = [];
   #warnings: string[] = [];
   #refresh: RecordsResult['refresh'];
 
@@ -207,6 +209,7 @@ class RecordsJob {
   }
 
   #note(plan: JobPlan, written: Written | undefined): void {
+    this.#stopped = plan.sets.flatMap((each) => (written?.outcomes.get(each)?.isStopped ? each.set.entity.name : []));
     this.#entities = plan.sets.map((set) => entityResult(set, written?.outcomes.get(set), this.#request.verbose));
     this.#refresh = plan.refresh?.result();
     this.#warnings = [...plan.state.warnings, ...(plan.refresh?.warnings() ?? [])];
@@ -268,9 +271,7 @@ class RecordsJob {
   #withErrors(fatal: string | undefined): RecordsResult {
     const result = this.#result();
     const failedFiles = this.#request.strictFiles ? result.files.failed.length : 0;
-    const errors = fatal
-      ? [fatal]
-      : result.entities.flatMap(({ entity, error }) => (error ? `${entity}: ${error}` : []));
+    const errors = fatal ? [fatal] : entityErrors(result.entities, this.#stopped);
     if (failedFiles > 0) errors.push(`${counted(failedFiles, 'file')} could not be copied.`);
     const [undeleted, ...more] = result.refresh?.files.failed ?? [];
     if (undeleted)
@@ -281,6 +282,26 @@ class RecordsJob {
       ? result
       : { ...result, success: false, status: 'partial', error: unique(errors).join('\n') };
   }
+}
+
+/** The causes come first. The entities that they stopped share a line for each reason. */
+function entityErrors(entities: readonly EntityResult[], stopped: readonly string[]): string[] {
+  const failed = entities.filter(({ error }) => error);
+  const causes = failed.filter(({ entity }) => !stopped.includes(entity));
+  const effects = groupBy(
+    failed.filter((each) => !causes.includes(each)),
+    ({ error }) => error,
+  );
+  return [
+    ...causes.map(({ entity, error }) => `${entity}: ${error}`),
+    ...[...effects].map(
+      ([error, same]) =>
+        `${sample(
+          same.map(({ entity }) => entity),
+          10,
+        )}: ${error}`,
+    ),
+  ];
 }
 
 function rowsToChange({ entities, refresh }: RecordsResult): number {

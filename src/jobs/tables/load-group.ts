@@ -1,5 +1,6 @@
 import { mayMerge } from '../../core/load/merged-keys.ts';
 import { advanceSequences } from '../../core/load/sequences.ts';
+import type { StageWriter } from '../../core/load/stage-writer.ts';
 import { TriggerDamage, TriggerGuard } from '../../core/load/trigger-guard.ts';
 import { type Column, type ForeignKey, isPlainIndex, type Table } from '../../dialects/catalog.ts';
 import type { Database, RowScope, StagingTable } from '../../dialects/database.ts';
@@ -17,6 +18,7 @@ export interface GroupContext {
   plan: TablesPlan;
   /** Inside the group's transaction. */
   target: Database;
+  writer: StageWriter;
   pipelineOf(copy: TableCopy): RowPipeline;
   /** Resolves when the rows of the group's parents can be seen, and rejects if they never will be. */
   parentsLoaded(): Promise<void>;
@@ -48,7 +50,7 @@ export class GroupLoad {
   }
 
   async run(): Promise<void> {
-    const { plan, target, parentsLoaded, work } = this.#at;
+    const { plan, target, writer, parentsLoaded, work } = this.#at;
     const { copies } = this.#group;
     const { truncate } = plan.request;
     const occupied = copies.filter((copy) => !copy.targetIsEmpty);
@@ -63,7 +65,7 @@ export class GroupLoad {
     const restore = await this.#suspend();
     if (truncate) await this.#clear(occupied);
     await this.#prepareForTriggers();
-    const context = { target, guard: this.#triggerGuard, checked: !plan.unchecked, warnings: this.warnings };
+    const context = { target, writer, guard: this.#triggerGuard, checked: !plan.unchecked, warnings: this.warnings };
     await work.eachStep(async ({ items: members, cyclic }) => {
       const counts = await loadStep(
         context,

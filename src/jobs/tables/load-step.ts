@@ -1,5 +1,6 @@
 import { mayMerge, mergedKeysMessage } from '../../core/load/merged-keys.ts';
 import { exampleOf } from '../../core/load/orphans.ts';
+import type { StageWriter } from '../../core/load/stage-writer.ts';
 import { insertStages, type Update, updateThenInsert } from '../../core/load/store.ts';
 import type { TriggerGuard } from '../../core/load/trigger-guard.ts';
 import { describeKey } from '../../core/mapping/column-pair.ts';
@@ -36,6 +37,7 @@ export interface TableLoad {
 
 export interface StepContext {
   target: Database;
+  writer: StageWriter;
   guard: TriggerGuard;
   /** Foreign keys are on. */
   checked: boolean;
@@ -95,7 +97,7 @@ async function loadDirectly(at: StepContext, tableLoad: TableLoad): Promise<Coun
 }
 
 async function loadStaged(at: StepContext, tableLoads: readonly TableLoad[], cyclic: boolean): Promise<Counts[]> {
-  const { target, guard } = at;
+  const { target, writer, guard } = at;
   const isGuarded = tableLoads.some(({ pipeline }) => guard.guards(pipeline.copy.target));
   const parts = await inWaves(tableLoads, BY_SIZE, async (tableLoad) => {
     const { keep, skipped } = await equalRowFilter(at, tableLoad);
@@ -112,9 +114,9 @@ async function loadStaged(at: StepContext, tableLoads: readonly TableLoad[], cyc
   const updates = parts.flatMap((part) => part.updates);
   const stages = parts.map(({ written }) => written);
   let inserted: number[] = [];
-  await updateThenInsert(target, updates, cyclic ? stages : [], async () => {
+  await updateThenInsert(writer, updates, cyclic ? stages : [], async () => {
     const onlyNew = updates.length > 0 || tableLoads.some(({ strategy }) => strategy === 'skip');
-    inserted = await insertStages(target, guard, stages, onlyNew);
+    inserted = await insertStages(writer, guard, stages, onlyNew);
   });
   return parts.map(({ tableLoad, stage, written, skipped, rowsUnchanged }, position) => {
     guard.watch(written, tableLoad.isEmpty && !tableLoad.pipeline.copy.stripe);

@@ -123,6 +123,7 @@ export class OrphanGuard {
   }
 
   #isLoaded(table: Table): boolean {
-    return this.#plan.copies.some((copy) => copy.target === table);
+    const { copies, finished = [] } = this.#plan;
+    return [...copies, ...finished].some((copy) => copy.target === table);
   }
 }

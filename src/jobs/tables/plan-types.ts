@@ -26,6 +26,8 @@ export interface TablesPlan extends PairedTables {
   request: TablesRequest;
   /** Parents first, and `copies` is in the same order. */
   groups: TransactionGroup[];
+  /** The named tables that `--resume` has taken out of `copies`, because they need no loading. */
+  finished?: readonly TableCopy[];
   /** Foreign keys are switched off while rows load, and orphans are looked for before each commit. */
   unchecked: boolean;
   triggers: TriggerPlan;

@@ -19,7 +19,8 @@ export async function withoutFinished(plan: TablesPlan, from: TableSource, to: D
   const finished = await findFinished(plan, from, to);
   if (finished.size === 0) return { plan, finished };
   const copies = plan.copies.filter((copy) => !finished.has(copy));
-  return { plan: { ...plan, copies, groups: planGroups(copies, plan.request, plan.triggers) }, finished };
+  const groups = planGroups(copies, plan.request, plan.triggers);
+  return { plan: { ...plan, copies, groups, finished: [...finished.keys()] }, finished };
 }
 
 /**
@@ -49,6 +50,20 @@ async function findFinished(plan: TablesPlan, from: TableSource, to: Database): 
   // A table that is yet to be loaded may have a trigger that writes to a finished one, which must then be watched.
   const isAtRisk = ({ target }: TableCopy) =>
     copies.some((other) => !finished.has(other) && plan.triggers.writers.get(target)?.includes(other.target));
-  for (const copy of [...finished.keys()].filter(isAtRisk)) finished.delete(copy);
+  // And where it changes a value that a finished one points at, ON UPDATE CASCADE may change that one's rows.
+  const mayFollow = ({ target }: TableCopy) =>
+    !plan.unchecked &&
+    target.foreignKeys.some(({ parent, parentColumns }) =>
+      copies.some(
+        (other) =>
+          other.target === parent &&
+          !finished.has(other) &&
+          parentColumns.some((column) => !other.key.includes(column)),
+      ),
+    );
+  for (let size = -1; size !== finished.size; ) {
+    size = finished.size;
+    for (const copy of finished.keys()) if (isAtRisk(copy) || mayFollow(copy)) finished.delete(copy);
+  }
   return finished;
 }

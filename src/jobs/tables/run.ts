@@ -1,3 +1,4 @@
+import { StageWriter } from '../../core/load/stage-writer.ts';
 import { explainCheck } from '../../core/load/unvalidated-checks.ts';
 import { blameMasks } from '../../core/masking/constraints.ts';
 import { type Database, DatabaseError, isConnectionFault, type Reader } from '../../dialects/database.ts';
@@ -198,13 +199,24 @@ export class TablesRun {
         throw new RolledBackError('It was rolled back, because a table that it depends on failed.');
     };
     const isSynced = plan.request.sync && group.copies.some((copy) => !copy.targetIsEmpty);
-    const load = new (isSynced ? GroupSync : GroupLoad)(group, { plan, target, pipelineOf, parentsLoaded, work });
+    // Under --atomic, one table has no savepoint to go back to, and so no second try.
+    const isLastTry = !sideBySide || (plan.request.atomic === true && group.copies.length === 1);
+    const writer = new StageWriter(target, { searches: isLastTry });
+    const load = new (isSynced ? GroupSync : GroupLoad)(group, {
+      plan,
+      target,
+      writer,
+      pipelineOf,
+      parentsLoaded,
+      work,
+    });
     try {
       await within(group, () => load.run());
     } catch (error) {
       const isFinal = error instanceof RolledBackError || isConnectionFault(error) || this.#context.signal?.aborted;
       if (!isFinal && group.members) return this.#loadEach(group.members, connection, within);
-      if (!isFinal && work.isShared) return this.#load(group, connection, within, false);
+      const couldName = writer.couldName(error) && group.copies.every((copy) => copy.target.transactional);
+      if (!isFinal && (work.isShared || couldName)) return this.#load(group, connection, within, false);
       const { current } = work;
       this.#stopped = true;
       if (!(error instanceof RolledBackError)) this.#context.retryState.failures.push(error);

@@ -195,8 +195,8 @@ export class GroupSync {
   }
 
   async #load(copies: readonly TableCopy[], cyclic: boolean): Promise<void> {
-    const { plan, target, pipelineOf } = this.#at;
-    const context = { target, guard: this.#triggerGuard, checked: !plan.unchecked, warnings: this.warnings };
+    const { plan, target, writer, pipelineOf } = this.#at;
+    const context = { target, writer, guard: this.#triggerGuard, checked: !plan.unchecked, warnings: this.warnings };
     const fresh = { strategy: 'fail', isEmpty: true, stage: undefined, async beforeWrite() {} } as const;
     const loads = copies.map((copy) => ({ ...fresh, pipeline: pipelineOf(copy) }));
     for (const [at, { rowsTransferred }] of (await loadStep(context, loads, cyclic)).entries())
@@ -204,20 +204,20 @@ export class GroupSync {
   }
 
   async #write(copies: readonly TableCopy[], cyclic: boolean): Promise<void> {
-    const { plan, target } = this.#at;
+    const { plan, writer } = this.#at;
     const stages: StagingTable[] = [];
     for (const copy of copies) {
       const { stage, counts } = assertDefined(this.#staged.get(copy));
       this.counts.set(copy, syncCounts(counts));
       if (stage) stages.push(stage);
-      if (stage && this.#respelled.has(copy)) await target.updateChanged(withKeySpellings(stage, copy.key));
+      if (stage && this.#respelled.has(copy)) await writer.updateChanged(withKeySpellings(stage, copy.key));
     }
     if (stages.length === 0) return;
     const updates = stages
       .filter(({ key }) => key.length > 0)
       .map((stage) => ({ stage, reset: [], onlyChanged: true }));
-    await updateThenInsert(target, updates, cyclic && !plan.unchecked ? stages : [], async () => {
-      await insertStages(target, this.#triggerGuard, stages, true);
+    await updateThenInsert(writer, updates, cyclic && !plan.unchecked ? stages : [], async () => {
+      await insertStages(writer, this.#triggerGuard, stages, true);
     });
     for (const copy of copies) {
       const { stage, isWhole } = assertDefined(this.#staged.get(copy));

@@ -504,8 +504,8 @@ describe('the plan warns of what the schema does not declare', () => {
   test('ids with no foreign key, when the rows that they may name get other ids', async () => {
     const w = await world({
       schema: `create table shop_orders (id int primary key, number text unique);
-        create table note (id int primary key, shop int references shop_orders, order_id int, subject_type text, subject_id int, stripe_id text)`,
-      source: `insert into shop_orders values (1, 'prod'); insert into note values (1, 1, 1, 'Order', 1, 'x')`,
+        create table note (note_id int primary key, shop int references shop_orders, order_id int, subject_type text, subject_id int, stripe_id text, note_type text)`,
+      source: `insert into shop_orders values (1, 'prod'); insert into note values (1, 1, 1, 'Order', 1, 'x', 'y')`,
     });
     const aboutIds = async () =>
       (await w.copy('note', { dryRun: true })).warnings.filter((warning) => warning.startsWith('Ids in'));

@@ -224,6 +224,24 @@ describe('within one server', () => {
     expect(await made.rows('copy.posts')).toEqual([[1, 2]]);
   });
 
+  test('a table that fails after a cycle leaves no trigger off', async () => {
+    const made = await database('postgres', 'source', {});
+    const schema = (name, check) => `create schema ${name};
+      create table ${name}.staff (id int primary key, code text unique, boss int references ${name}.staff);
+      create table ${name}.desks (id int primary key references ${name}.staff, room text ${check});
+      create trigger kept before update on ${name}.desks for each row execute function suppress_redundant_updates_trigger();
+      insert into ${name}.staff values (1, '${name}', null); insert into ${name}.desks values (1, '${name}')`;
+    await made.query(`${schema('one', '')}; ${schema('two', "check (room = 'two')")}`);
+    const project = projectWith({
+      environments: { prod: { url: made.url, schema: 'one' }, dev: { url: made.url, schema: 'two' } },
+    });
+    expect(await project.run({ job: 'tables', onConflict: 'update' })).toMatchObject({
+      sameServer: true,
+      error: expect.stringMatching(/^desks row id = 1: /),
+    });
+    expect(await made.count("pg_trigger where tgname = 'kept' and tgenabled = 'O'")).toBe(2);
+  });
+
   test('types of one name in two schemas are different types, so their rows go through rowferry', async () => {
     const made = await database('postgres', 'source');
     const tables = `create type mood as enum ('calm'); create domain state as mood; create domain size as int;
@@ -266,6 +284,24 @@ describe('within one server', () => {
       });
     },
   );
+});
+
+test('--resume leaves no finished table changed by ON UPDATE CASCADE', async () => {
+  const tables = {
+    plans: 'id int primary key, code text unique',
+    users: 'id int primary key, plan text references plans (code) on update cascade',
+  };
+  const users = [[1, 'basic']];
+  const source = {
+    plans: [
+      [1, 'legacy'],
+      [2, 'basic'],
+    ],
+    users,
+  };
+  const w = await pair('postgres', 'postgres', { tables, source, target: { plans: [[1, 'basic']], users } });
+  expect(await w.tables({ onConflict: 'update', resume: true })).toMatchObject({ success: true });
+  expect(await w.target.rows('users')).toEqual(users);
 });
 
 describe('triggers', () => {

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { summaryOf } from '../../../src/report/job.ts';
 import { has, pair, perTable } from '../../support/dialects.ts';
 import { world } from '../../support/world.ts';
 
@@ -51,6 +52,7 @@ describe.each(pairs.filter((each) => has(...each)))('%s to %s', (from, to) => {
       kept,
     ]);
     expect([kept > 0, failed.error]).toEqual([true, expect.stringContaining('--resume loads the rest')]);
+    expect(summaryOf(failed).outcome).toContain(`Loaded only in part: notes (${kept} rows).`);
     await w.target.query('alter table notes drop constraint small');
     expect(perTable(await w.load({ split: 4, resume: true }), 'rowsTransferred')).toMatchObject({
       users: 0,

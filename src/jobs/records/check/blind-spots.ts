@@ -26,14 +26,13 @@ export function* unfollowedIdWarnings(sets: readonly PlannedSet[]): Generator<st
     const mayPointAtMoved = (column: Column) => {
       const [, stem] = /^(.+?)(_id|_pk|Id|ID)$/.exec(column.name) ?? [];
       if (!stem || declared.includes(column) || !['integer', 'text'].includes(column.type.kind)) return false;
+      // The table's own key, such as comment_ID beside comment_type, is neither kind.
+      const isOwnKey = entity.key.length === 1 && entity.key[0] === column;
       const loose = looseName(stem);
       // A polymorphic id has a column beside it that names the table.
       const kinds = [`${loose}type`, ...(loose === 'object' ? ['contenttypeid'] : [])];
       const isPolymorphic = entity.table.columns.some(({ name }) => kinds.includes(looseName(name)));
-      return (
-        isPolymorphic ||
-        (!(entity.key.length === 1 && entity.key[0] === column) && names.some((name) => name.endsWith(loose)))
-      );
+      return !isOwnKey && (isPolymorphic || names.some((name) => name.endsWith(loose)));
     };
     const columns = moved.length > 0 && create.length > 0 ? set.mapping.copied.map((pair) => pair.source) : [];
     return columns.filter(mayPointAtMoved).map(({ name }) => `${entity.name}.${name}`);

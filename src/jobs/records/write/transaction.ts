@@ -1,16 +1,18 @@
 import type { IdMap } from '../../../core/ledger/id-map.ts';
 import type { LoadStep } from '../../../core/load/order.ts';
 import { checkOrphans, orphansAmong } from '../../../core/load/orphans.ts';
+import { StageWriter } from '../../../core/load/stage-writer.ts';
 import { insertStages, type Update, updateThenInsert } from '../../../core/load/store.ts';
 import { TriggerDamage, TriggerGuard } from '../../../core/load/trigger-guard.ts';
 import { filledNear } from '../../../core/load/triggers.ts';
 import { type Column, copiedKey, rowKey, type Table } from '../../../dialects/catalog.ts';
 import { type Database, isFault, SMALL_LOAD_ROWS, type StagingTable } from '../../../dialects/database.ts';
-import { sum, unique } from '../../../support/collections.ts';
+import { sameMembers, sum, unique } from '../../../support/collections.ts';
 import { assertDefined, RefusedError, transient } from '../../../support/errors.ts';
 import { inWaves, together } from '../../../support/together.ts';
 import { canonicalRow } from '../../../values/compare.ts';
 import { RowBlock } from '../../../values/row-block.ts';
+import type { Row } from '../../../values/types.ts';
 import type { RecordsPlan } from '../check/check.ts';
 import type { PlannedSet } from '../check/planned-set.ts';
 import { rowChanges, updatedColumns } from '../check/updates.ts';
@@ -43,6 +45,7 @@ export class RecordsTransaction {
   readonly counts = new Map<PlannedSet, Counts>();
 
   readonly #target: Database;
+  readonly #writer: StageWriter;
   readonly #context: WriteContext;
   readonly #guard: TriggerGuard;
   readonly #displaced: DisplacedRows;
@@ -52,26 +55,52 @@ export class RecordsTransaction {
   /** Set while steps are written side by side. It holds the bookkeeping that can wait until all their rows are in. */
   #postponed: (() => Promise<void>)[] | undefined;
 
-  private constructor(target: Database, context: WriteContext) {
+  private constructor(writer: StageWriter, context: WriteContext) {
+    const { target } = writer;
     this.#target = target;
+    this.#writer = writer;
     this.#context = context;
     this.#guard = new TriggerGuard(target, context.plan.triggers, this.#damage);
     this.#displaced = new DisplacedRows(target, this.#guard);
   }
 
-  /** Runs `work` in a transaction that writes to these sets, and returns what was committed. */
-  static async run(
+  /**
+   * Runs `work` in a transaction that writes to these sets, and returns what was committed. It runs it a second time if
+   * that can name a row that was refused.
+   */
+  static run(
     target: Database,
     context: WriteContext,
     sets: readonly PlannedSet[],
     work: (transaction: RecordsTransaction) => Promise<void>,
   ): Promise<Map<PlannedSet, Counts>> {
+    const writer = new StageWriter(target);
+    return RecordsTransaction.#runOnce(writer, context, sets, work).catch((error: unknown) => {
+      const isUndone = [...sets.map(({ set }) => set.targetTable), ...context.shrinking].every(
+        (table) => table.transactional,
+      );
+      if (!writer.couldName(error) || !isUndone) throw error;
+      const searching = new StageWriter(target, {
+        searches: true,
+        describe: (stage, key) => describeStaged(sets, stage, key),
+      });
+      return RecordsTransaction.#runOnce(searching, context, sets, work);
+    });
+  }
+
+  static async #runOnce(
+    writer: StageWriter,
+    context: WriteContext,
+    sets: readonly PlannedSet[],
+    work: (transaction: RecordsTransaction) => Promise<void>,
+  ): Promise<Map<PlannedSet, Counts>> {
+    const { target } = writer;
     const { silenced, needsUnchecked } = context.plan.triggers;
     const tables = sets.map(({ set }) => set.targetTable);
     const options = { unchecked: needsUnchecked, isolated: mustBeAtomic(context.plan) };
     const written = unique([...tables, ...context.shrinking]);
     const filled = filledNear(context.plan.triggers, tables);
-    const transaction = new RecordsTransaction(target, context);
+    const transaction = new RecordsTransaction(writer, context);
     await target.writing(async () => {
       const restore = await target.suspend({
         triggers: written.filter((table) => silenced.includes(table)),
@@ -174,6 +203,11 @@ export class RecordsTransaction {
     this.#postponed = undefined;
   }
 
+  /** Steps that go side by side cannot search for a row. */
+  #currentWriter(): StageWriter {
+    return this.#postponed ? new StageWriter(this.#target) : this.#writer;
+  }
+
   #sized<L extends object>(load: L, rows: number): L & { isSmall: boolean } {
     return { ...load, isSmall: this.#postponed !== undefined && rows <= SMALL_LOAD_ROWS };
   }
@@ -217,7 +251,7 @@ export class RecordsTransaction {
       const stored =
         parts.length > 0
           ? await insertStages(
-              this.#target,
+              this.#currentWriter(),
               this.#guard,
               parts.map(({ stage }) => stage),
               false,
@@ -261,7 +295,7 @@ export class RecordsTransaction {
     cycle: Pick<StagingTable, 'table'>[],
     insert: () => Promise<void>,
   ): Promise<void> {
-    const found = await updateThenInsert(this.#target, updates, cycle, insert);
+    const found = await updateThenInsert(this.#currentWriter(), updates, cycle, insert);
     for (const [at, { planned, stage }] of updates.entries()) {
       this.#count(planned).updated += assertDefined(found[at]);
       await this.#watch(stage);
@@ -322,6 +356,22 @@ export class RecordsTransaction {
     if (!this.counts.has(planned)) this.counts.set(planned, { created: 0, updated: 0 });
     return assertDefined(this.counts.get(planned));
   }
+}
+
+/** Names a staged row by its key in the source, which a fresh id hides. */
+function describeStaged(sets: readonly PlannedSet[], { table, key }: StagingTable, values: Row): string | undefined {
+  const planned = sets.find(({ set }) => set.targetTable === table);
+  const columns = planned?.set.targetColumns(planned.set.identity) ?? [];
+  if (!planned || !sameMembers(columns, key)) return undefined;
+  const { set, matched, create, update } = planned;
+  const wanted = canonicalRow(
+    columns,
+    columns.map((column) => values[key.indexOf(column)] ?? null),
+  );
+  const index = [...update, ...create].find(
+    (each) => canonicalRow(columns, matched.targetValues(each, set.identity)) === wanted,
+  );
+  return index === undefined ? undefined : set.describe(index);
 }
 
 /** Whether triggers write to the run's tables or their neighbours, so that its rows are right only once all are written. */

@@ -36,6 +36,8 @@ export interface Outcome extends Counts {
   /** Planned rows that somebody else created first. */
   overtaken: Set<number>;
   error?: string;
+  /** Its error only says that another entity has failed. */
+  isStopped?: boolean;
 }
 
 export interface Written {
@@ -156,6 +158,7 @@ class RecordWriter implements Written {
     let isShared = false;
     try {
       await this.#commit(this.#target, sets, async (transaction) => {
+        this.#done = 0;
         for (const planned of sets)
           if (triggers.writers.has(planned.set.targetTable)) await transaction.watchCopies(planned);
         await this.#around('before');
@@ -171,7 +174,6 @@ class RecordWriter implements Written {
       this.#surroundings?.committed();
     } catch (error) {
       if (isShared && !this.#isFatal(error)) {
-        this.#done = 0;
         return this.#writeAtomically(
           runs.flatMap(({ steps }) => steps.map((step) => ({ steps: [step], isShared: false }))),
         );
@@ -274,7 +276,8 @@ class RecordWriter implements Written {
     this.#context.retryState.failures.push(error);
     const { source, target, masks } = this.#shared.plan.state;
     const tables = sets.map(({ set }) => set.entity.table);
-    this.#stop(sets, blameMasks(masks, tables, explainCheck(error, [source.catalog, target.catalog])));
+    const cause = blameMasks(masks, tables, explainCheck(error, [source.catalog, target.catalog]));
+    for (const planned of sets) this.#outcome(planned).error ??= cause;
   }
 
   #isFatal(error: unknown): boolean {
@@ -283,7 +286,8 @@ class RecordWriter implements Written {
 
   /** Unlike `#fail`, this reports no new failure to retry: the cause lies with another entity. */
   #stop(sets: readonly PlannedSet[], reason: string): void {
-    for (const planned of sets) this.#outcome(planned).error ??= reason;
+    for (const outcome of sets.map((planned) => this.#outcome(planned)))
+      if (!outcome.error) Object.assign(outcome, { error: reason, isStopped: true });
   }
 
   #outcome(planned: PlannedSet): Outcome {

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { summaryOf } from '../../../../src/report/job.ts';
 import { docs, stores } from '../files/support.ts';
 
 test('new files are copied, and those that no row names any more are deleted, unless somebody has replaced them', async () => {
@@ -15,10 +16,11 @@ test('new files are copied, and those that no row names any more are deleted, un
   const refresh = (fields) => w.run({ job: 'transfer', label: 'demo', refresh: true, ...fields });
   const files = { toDelete: 2, kept: { referenced: 1, changed: 1 } };
   expect(await refresh({ dryRun: true })).toMatchObject({ files: { toCopy: 1 }, refresh: { files } });
-  expect(await refresh({ verify: true })).toMatchObject({
-    success: true,
-    refresh: { files: { ...files, deleted: 2 } },
-  });
+  const result = await refresh({ verify: true });
+  expect(result).toMatchObject({ success: true, refresh: { files: { ...files, deleted: 2 } } });
+  expect(summaryOf(result).outcome).toMatch(
+    /^Created 0 records, updated 1, deleted 3 in \S+ s\. Copied 1 file, deleted 2 files\./,
+  );
   expect(await w.names('gs://@-dev')).toEqual(['a', 'd', 'e', 'f']);
   expect(await w.column('select uri from doc order by id')).toEqual(['gs://@-dev/a', 'gs://@-dev/f', 'gs://@-dev/d']);
 

@@ -76,7 +76,7 @@ test('a row that the target refuses leaves the slice as it was', async () => {
   await w.source.query(CHANGE);
   const result = await w.run({ job: 'transfer', label: 'demo', refresh: true });
   expect(result.error).toMatch(
-    /users: It was rolled back with the whole run, because a refresh is one transaction.\norders: orders row id = 40/,
+    /^orders: orders row id = 40.*\nusers: It was rolled back with the whole run, because a refresh is one transaction.$/,
   );
   expect(result.refresh.left).toMatchObject([
     { toDelete: 1, deleted: 0 },
