@@ -106,18 +106,24 @@ function comparesAll({ set }: MatchedSet): (tags: string) => boolean {
 
 /**
  * Matching takes over the target's values of a natural key, and of columns that other rows point at. A refresh sets the
- * first kind like any other column. The second it cannot, without changing rows that are not the label's.
+ * first kind like any other column. The second it cannot, without changing rows that are not the label's. Nor can it set
+ * the key itself, which differs without a fresh id when `abc` has become `ABC`.
  */
-function followNaturalKeys({ set, moved, state }: MatchedSet, rows: ReadonlyMap<number, SliceRow>): void {
+function followNaturalKeys({ set, moved, renumbered, state }: MatchedSet, rows: ReadonlyMap<number, SliceRow>): void {
   const settable = refreshedColumns(set).map((pair) => pair.source);
-  const isPinned = (column: Column) => !set.identity.includes(column) && originsOf(set, column).length === 0;
+  const isKey = (column: Column) => set.identity.includes(column);
+  const isPinned = (column: Column) =>
+    (!isKey(column) || column.type.kind === 'text') && originsOf(set, column).length === 0;
   for (const [column, values] of moved) {
     if (settable.includes(column)) for (const index of rows.keys()) values.delete(index);
     else if (isPinned(column)) {
-      const stale = [...rows].filter(([index, row]) => values.has(index) && row.state === 'intact');
+      const stale = [...rows].filter(
+        ([index, row]) => values.has(index) && row.state === 'intact' && !(isKey(column) && renumbered.has(index)),
+      );
+      const why = isKey(column) ? 'it is the key' : 'other rows point at it';
       if (stale[0])
         state.warnings.add(
-          `${set.entity.name}: ${column.name} is not updated in ${counted(stale.length, 'row')}, such as ${set.describe(stale[0][0])}, because other rows point at it. Undo the label and seed it again to get the source's values.`,
+          `${set.entity.name}: ${column.name} is not updated in ${counted(stale.length, 'row')}, such as ${set.describe(stale[0][0])}, because ${why}. Undo the label and seed it again to get the source's values.`,
         );
     }
   }

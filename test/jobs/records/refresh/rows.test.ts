@@ -146,6 +146,28 @@ describe.each(FAMILIES)('in %s, a refresh', (dialect) => {
   });
 });
 
+test.runIf(has('mysql'))('a key that has changed only in case keeps its spelling, with a warning', async () => {
+  const w = await slice('mysql', {
+    tables: { users: 'id varchar(9) collate utf8mb4_general_ci primary key, visits int' },
+    source: {
+      users: [
+        ['ann', 1],
+        ['bob', 1],
+      ],
+    },
+  });
+  await w.seed();
+  expect(said(await w.refresh())).not.toContain('is not updated');
+  await w.source.query("update users set id = 'Ann', visits = 2 where id = 'ann'");
+  expect(said(await w.refresh())).toContain(
+    'id is not updated in 1 row, such as users row id = Ann, because it is the key',
+  );
+  expect(await w.target.rows('users')).toEqual([
+    ['ann', 2],
+    ['bob', 1],
+  ]);
+});
+
 test.runIf(has('mysql')).each([
   ['sqlite', 'postgres'],
   ['postgres', 'mysql'],
