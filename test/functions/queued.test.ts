@@ -190,6 +190,8 @@ describe('async', () => {
     'near its deadline a worker stops, and queues the rest of %j',
     async (job) => {
       const w = await setUp({ ROWFERRY_TIMEOUT_SECONDS: '6' });
+      // Two small tables would share a transaction, and the first slice would finish nothing.
+      await w.source.query('insert into note select generate_series(21, 6000)');
       const { waiting, release } = await gate(w.target, 'reply');
       const runId = await w.queue(job);
       const first = w.cloud.deliverAll();
@@ -207,7 +209,7 @@ describe('async', () => {
       expect([
         result.status,
         (result.entities ?? result.tables).map((part) => part.created ?? part.rowsTransferred),
-      ]).toEqual(['success', [20, 20]]);
+      ]).toEqual(['success', [6000, 20]]);
       expect([w.cloud.tasks.all.length, await w.target.count('reply')]).toEqual([2, 20]);
     },
   );
