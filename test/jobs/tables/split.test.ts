@@ -43,7 +43,9 @@ describe.each(pairs.filter((each) => has(...each)))('%s to %s', (from, to) => {
 
   test('a part that fails leaves the others, and --resume finishes the table', async () => {
     const w = await filled({ users: `id {serial} primary key, extra int` });
-    await w.target.query('alter table notes add constraint small check (n <> 77)');
+    // No part starts after a failure, so it is the last one that fails.
+    const [[last]] = await w.source.query('select n from notes order by code desc limit 1');
+    await w.target.query(`alter table notes add constraint small check (n <> ${last})`);
     const failed = await w.tables({ split: 4 });
     const kept = await w.target.count('notes');
     expect([failed.status, perTable(failed, 'status').notes, perTable(failed, 'rowsTransferred').notes]).toEqual([
