@@ -17,12 +17,19 @@ type Entrant = (contender: Contender, videos: number) => () => Promise<Sample>;
 const byPsql: Contender = (prod, dev, videos) =>
   timed(() => run('bash', [join(import.meta.dirname, 'deep-baseline.sh'), prod, dev, String(videos)]));
 
-const byRowferry = (prod: string, dev: string, videos: number, dist?: string) =>
-  rowferry(['data', 'transfer', '--source', 'prod', '--target', 'dev', '--limit', String(videos)], {
+interface Variant {
+  dist?: string;
+  flags?: string[];
+}
+
+const byRowferry = (prod: string, dev: string, videos: number, { dist, flags = [] }: Variant = {}) =>
+  rowferry(['data', 'transfer', '--source', 'prod', '--target', 'dev', '--limit', String(videos), ...flags], {
     cwd: PIPELINE_FOLDER,
     dist,
     variables: { PROD_DATABASE_URL: prod, DEV_DATABASE_URL: dev },
   });
+
+const withLabel: Contender = (...job) => byRowferry(...job, { flags: ['--label', 'seed'] });
 
 async function withVideos<T>(inSource: number, work: (entrant: Entrant) => Promise<T>): Promise<T> {
   const server = await startPostgres();
@@ -53,10 +60,17 @@ function announce(videos: number): void {
   console.log(`Deep transfer: ${videos} of ${5 * videos} videos with their children, into an empty database`);
 }
 
-function againstPsql(videos: number, rounds?: number): Promise<Record<'psql' | 'rowferry', Sample>> {
+function againstPsql(videos: number, rounds?: number): Promise<Record<'psql' | 'rowferry' | 'with a label', Sample>> {
   announce(videos);
   return withVideos(5 * videos, (entrant) =>
-    race({ psql: entrant(byPsql, videos), rowferry: entrant(byRowferry, videos) }, rounds),
+    race(
+      {
+        psql: entrant(byPsql, videos),
+        rowferry: entrant(byRowferry, videos),
+        'with a label': entrant(withLabel, videos),
+      },
+      rounds,
+    ),
   );
 }
 
@@ -66,7 +80,7 @@ export function deepTransfer(): Promise<void> {
     withVideos(5 * TAKEN, async (entrant) => {
       const medians = await race({
         psql: entrant(byPsql, TAKEN),
-        'the first release': entrant((...job) => byRowferry(...job, release), TAKEN),
+        'the first release': entrant((...job) => byRowferry(...job, { dist: release }), TAKEN),
         rowferry: entrant(byRowferry, TAKEN),
       });
       const { seconds } = medians.rowferry;
@@ -79,7 +93,8 @@ export function deepTransfer(): Promise<void> {
 export async function deepGrowth(): Promise<void> {
   const [small, large] = [await againstPsql(TAKEN), await againstPsql(10 * TAKEN, 1)];
   console.log(`  psql, at ten times the size: ${(large.psql.seconds / small.psql.seconds).toFixed(2)}`);
-  judgeGrowth({ rowferry: small.rowferry }, large, 512);
+  const { psql: _, ...ours } = small;
+  judgeGrowth(ours, large, 512);
 }
 
 export function latency(): Promise<void> {

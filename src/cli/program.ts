@@ -4,6 +4,7 @@ import { GROUPS } from '../flags/common.ts';
 import { exitCodeOfError, failureOf } from '../report/failure.ts';
 import { printableLines } from '../report/printable.ts';
 import { RequestError } from '../support/errors.ts';
+import { setUpProcess } from '../support/process-setup.ts';
 import { addDataCommands } from './data-commands.ts';
 import { addDbCommands } from './db-commands.ts';
 import type { Handlers } from './handlers.ts';
@@ -127,6 +128,8 @@ export async function runCli(argv: readonly string[]): Promise<number> {
     use: async (name) => (await import('./use-command.ts')).useEnvironment(name, globalFlags()),
   });
   program.hook('preAction', (_, command) => {
+    // Help, the version and completion are quicker without it.
+    if (command.name() !== '__complete') setUpProcess();
     const drawsPlan = command.parent?.name() === 'data' && ['copy', 'transfer'].includes(command.name());
     if (globalFlags().mermaid && (json || !drawsPlan))
       throw new RequestError(
@@ -135,8 +138,10 @@ export async function runCli(argv: readonly string[]): Promise<number> {
   });
   try {
     const hasNoCommand = argv.length === 0 || (argv.length === 2 && argv[0] === '--config');
-    if (hasNoCommand && process.stdin.isTTY && process.stdout.isTTY)
+    if (hasNoCommand && process.stdin.isTTY && process.stdout.isTTY) {
+      setUpProcess();
       return await (await import('./wizard.ts')).runWizard({ config: argv[1], json: false, yes: false });
+    }
     await program.parseAsync(argv, { from: 'user' });
     return exitCode;
   } catch (thrown) {
