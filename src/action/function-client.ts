@@ -51,8 +51,10 @@ export class FunctionClient {
   async *stream(request: JobRequest, runId: string, signal: AbortSignal): AsyncGenerator<StreamLine> {
     const headers = { accept: NDJSON, [RUN_ID_HEADER]: runId };
     const { body } = await this.#send({ method: 'POST', path: '', headers, body: request }, signal);
-    for await (const text of createInterface({ input: Readable.fromWeb(assertDefined(body)) }))
-      yield JSON.parse(text) as StreamLine;
+    const lines = createInterface({ input: Readable.fromWeb(assertDefined(body)) });
+    // The loop gets any error while it runs. On Node 24, an abort after it would be unhandled, and end the process.
+    lines.on('error', () => undefined);
+    for await (const text of lines) yield JSON.parse(text) as StreamLine;
   }
 
   /** It is safe to repeat. A function of an earlier release goes by the key, and gives the run another id. */
