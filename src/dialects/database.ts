@@ -17,6 +17,8 @@ export interface Database {
   readonly label: string;
   /** Whether several connections can write at once. */
   readonly writesInParallel: boolean;
+  /** Whether a refused row may end the whole transaction, so that no savepoint is left to go back to. */
+  readonly errorsEndTransactions: boolean;
   /** Absent in a dialect that has none. */
   readonly largeObjects?: LargeObjectStore;
   /** Absent where the server cannot hash rows. */

@@ -104,6 +104,18 @@ describe.each(FAMILIES)('%s', (dialect) => {
   });
 });
 
+test('an error that ends the whole transaction is still blamed on its own table', async () => {
+  const w = await pair('sqlite', 'sqlite', { tables, source });
+  await w.target.query(
+    "create trigger small before insert on teams when new.size > 100 begin select raise(rollback, 'too large'); end",
+  );
+  const result = await w.tables({ atomic: true });
+  expect(result.tables.filter(({ status }) => status === 'failed')).toMatchObject([
+    { table: 'teams', error: expect.stringContaining('too large') },
+  ]);
+  expect(new Set(Object.values(await countsIn(w.target)))).toEqual(new Set([0]));
+});
+
 const MANY = {
   postgres: 'select n, n from generate_series(1, 60000) n',
   mysql: `with recursive d (n) as (select 0 union all select n + 1 from d where n < 249)

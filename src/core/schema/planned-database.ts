@@ -77,6 +77,7 @@ const NO_OBJECTS: LargeObjectStore = {
 export class PlannedDatabase implements Database {
   readonly label: string;
   readonly writesInParallel = false;
+  readonly errorsEndTransactions = false;
   readonly largeObjects: LargeObjectStore | undefined;
   readonly close: () => Promise<void>;
   /** Absent if the database does not exist yet. */

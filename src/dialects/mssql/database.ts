@@ -66,6 +66,7 @@ export async function openWith(environment: Environment, openSession: OpenSessio
 const literal = (text: string) => sql.raw(grammar.text(text));
 
 class MssqlDatabase extends SqlDatabase<MssqlSession> {
+  override readonly errorsEndTransactions = true;
   protected override readonly savepoint = { set: sql`save transaction`, undo: sql`rollback transaction` };
   readonly #settings: Environment['connection'];
   readonly #openSession: OpenSession;

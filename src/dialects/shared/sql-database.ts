@@ -56,6 +56,7 @@ export type StagingShape = Pick<StagingTable, 'table' | 'columns' | 'key'>;
 export abstract class SqlDatabase<S extends Session> implements Database {
   readonly label: string;
   readonly writesInParallel: boolean = true;
+  readonly errorsEndTransactions: boolean = false;
   readonly digests: DigestReader | undefined;
   protected readonly session: S;
   protected readonly grammar: Grammar;

@@ -38,6 +38,7 @@ export async function open({ label, connection }: Environment, signal: AbortSign
 
 class SqliteDatabase extends SqlDatabase<SqliteSession> {
   override readonly writesInParallel = false;
+  override readonly errorsEndTransactions = true;
   #unlock: (() => void) | undefined;
 
   async tryLock(name = 'run'): Promise<boolean> {

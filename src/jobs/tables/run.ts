@@ -118,14 +118,14 @@ export class TablesRun {
   /** One transaction for all. Unless it is `atomic`, a group that fails is undone alone, and those before it are kept. */
   async inOneTransaction(connection: ConnectionPair, atomic: boolean): Promise<void> {
     const loaded = () => this.#plan.copies.filter((copy) => this.results.get(copy)?.status === 'success');
+    // Only a second try can tell which of several tables has failed, and that needs the savepoint.
+    const sideBySide = !connection.target.errorsEndTransactions;
+    const groups = sideBySide ? this.#plan.groups : this.#plan.groups.flatMap((group) => group.members ?? group);
+    const within: Within = ({ copies }, work) =>
+      atomic && copies.length === 1 ? work() : connection.target.withSavepoint(work);
     try {
       await this.#writing(connection.target, loaded, async () => {
-        for (const group of this.#plan.groups) {
-          if (!this.#stopped)
-            await this.#load(group, connection, ({ copies }, work) =>
-              atomic && copies.length === 1 ? work() : connection.target.withSavepoint(work),
-            );
-        }
+        for (const group of groups) if (!this.#stopped) await this.#load(group, connection, within, sideBySide);
         if (atomic && this.#stopped) throw new RolledBackError('It was rolled back, because another table failed.');
       });
     } catch (error) {

@@ -31,7 +31,8 @@ test.each(KINDS.filter((kind) => kind !== 'postgres database'))(
     expect(await w.seed(7, { limit: 2 })).toMatchObject({ success: true, preview: { created: false, history: [] } });
     expect([await w.ids(7, 'posts'), await w.ids(7, 'django_migrations')]).toEqual([
       [1, 2],
-      [1, 2, 3],
+      // An identity that was moved while its table was empty may skip a number.
+      [1, 2, kind === 'mssql database' ? expect.toBeOneOf([3, 4]) : 3],
     ]);
     await expect(w.ids(7, 'legacy')).rejects.toThrow('legacy');
 
