@@ -109,7 +109,7 @@ test('an error that ends the whole transaction is still blamed on its own table'
   await w.target.query(
     "create trigger small before insert on teams when new.size > 100 begin select raise(rollback, 'too large'); end",
   );
-  const result = await w.tables({ atomic: true });
+  const result = await w.tables({ atomic: true, keepConstraints: true });
   expect(result.tables.filter(({ status }) => status === 'failed')).toMatchObject([
     { table: 'teams', error: expect.stringContaining('too large') },
   ]);
