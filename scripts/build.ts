@@ -3,10 +3,11 @@
 
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
-import { build, type Plugin } from 'esbuild';
+import { type BuildOptions, build, type Plugin } from 'esbuild';
 import * as z from 'zod';
 import manifest from '../package.json' with { type: 'json' };
 import { configSchema } from '../src/config/schema.ts';
+import { groupedChunks } from './chunks.ts';
 import { declarations } from './declarations.ts';
 import { thirdPartyNotices } from './notices.ts';
 
@@ -55,7 +56,7 @@ const quickStart: Plugin = {
 };
 
 async function bundle(): Promise<Map<string, Uint8Array>> {
-  const { outputFiles, metafile } = await build({
+  const options = {
     absWorkingDir: root,
     entryPoints: {
       cli: 'src/cli/main.ts',
@@ -80,9 +81,9 @@ async function bundle(): Promise<Map<string, Uint8Array>> {
     external: ['cpu-features', '*.node'],
     plugins: [slimManifest, usersKysely, quickStart],
     loader: { '.yml': 'text', '.bash': 'text', '.zsh': 'text', '.fish': 'text' },
-    write: false,
-    metafile: true,
-  });
+  } satisfies BuildOptions;
+  const plugins = [...options.plugins, await groupedChunks(root, options)];
+  const { outputFiles, metafile } = await build({ ...options, plugins, write: false, metafile: true });
   const deployable = {
     name: 'rowferry-dist',
     version: manifest.version,

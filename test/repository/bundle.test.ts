@@ -91,3 +91,18 @@ test('the built CLI reads ids from a large workbook', async () => {
   expect(code, stderr).toBe(0);
   expect(await dev.rows('notes')).toEqual([[7], [12]]);
 });
+
+test('a transfer loads a few files, and only the driver that it uses', async () => {
+  const tables = { notes: 'id int primary key' };
+  const [prod, dev] = await Promise.all(['source', 'target'].map((side) => database('postgres', side, tables)));
+  const coverage = scratchFolder();
+  const { start } = projectWith({ environments: { prod: { url: prod.url }, dev: { url: dev.url } } });
+  // Node's coverage report names every script that was loaded.
+  const { code, stderr } = await finished(start('db transfer prod --to dev --yes', { NODE_V8_COVERAGE: coverage }));
+  expect(code, stderr).toBe(0);
+  const { result } = JSON.parse(readFileSync(join(coverage, readdirSync(coverage)[0]), 'utf8'));
+  const texts = result.flatMap(({ url }) => (/^file:.*\/dist\//.test(url) ? readFileSync(new URL(url), 'utf8') : []));
+  expect(texts.length).toBeLessThan(30);
+  const drivers = { pg: 'pg-native', mysql2: 'mysql_native_password', tedious: 'SentTLSSSLNegotiation' };
+  expect(Object.keys(drivers).filter((name) => texts.some((text) => text.includes(drivers[name])))).toEqual(['pg']);
+});
