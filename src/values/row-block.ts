@@ -6,6 +6,8 @@ import type { Row } from './types.ts';
  * server to the other without being decoded.
  */
 export class RowBlock {
+  /** A writer calls it when the text has left the process. The block is then void. */
+  onSent: (() => void) | undefined;
   readonly #content: Row[] | Buffer;
   #count: number | undefined;
 

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { Socket } from 'node:net';
 import { basename, dirname } from 'node:path';
 import { checkServerIdentity } from 'node:tls';
 import pg from 'pg';
@@ -13,6 +14,7 @@ import {
 import { connectOrExplain } from '../shared/connect-or-explain.ts';
 import { openSocket } from '../shared/socket.ts';
 import { type BackendKey, backendKeyOf, listenForVersion, socketOf } from './driver-internals.ts';
+import { reusedBuffer } from './read-buffer.ts';
 import { checkServer, requireChannelBinding } from './requirements.ts';
 
 const CANCEL_TIMEOUT_MS = 1000;
@@ -52,15 +54,17 @@ async function connectClient(
   const { tls, postgres } = settings;
   const tunnel = settings.ssh && (await openSocket(endpointOf(settings), signal));
   const options = Object.entries(defaults).map(([name, value]) => `-c ${name}=${value.replace(/[\s\\]/g, '\\$&')}`);
-  const client = new pg.Client({
+  const reading = reusedBuffer(() => socketOf(client.connection));
+  const client: pg.Client = new pg.Client({
     ...driverAddressOf(settings),
-    stream: tunnel && (() => tunnel),
+    stream: () => tunnel ?? new Socket(tls ? {} : reading),
     database: settings.database,
     user: settings.user,
     password: settings.password,
     options: [postgres?.routing ?? [], options].flat().join(' '),
     ssl: tls
       ? {
+          ...reading,
           ca: tls.ca,
           cert: tls.cert,
           key: tls.key,

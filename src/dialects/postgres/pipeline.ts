@@ -7,7 +7,8 @@ import { DatabaseError, type RowQuery, rowTooLarge } from '../database.ts';
 import type { Request } from '../shared/batching-session.ts';
 import type { StatementResult } from '../shared/session.ts';
 import type { SilenceWatch } from '../shared/silence.ts';
-import { bypassCopyParser, type CopyConsumer, reportingTags, socketOf } from './driver-internals.ts';
+import type { CopyConsumer } from './copy-data-parser.ts';
+import { bypassCopyParser, reportingTags, socketOf } from './driver-internals.ts';
 import { withPlaceholders } from './raw-text.ts';
 import { CopyOut } from './read.ts';
 import { CopyIn, type CopyInput } from './write.ts';
@@ -52,7 +53,7 @@ export class Pipeline {
     this.#silence = silence;
     this.#skipped = skipped;
     bypassCopyParser(socketOf(client.connection), {
-      push: (block) => this.#readers[0]?.push(block),
+      push: (block, reuse) => this.#readers[0]?.push(block, reuse),
       rejectRow: (start) => this.#readers[0]?.rejectRow(start),
     });
   }
@@ -100,7 +101,11 @@ export class Pipeline {
     settle: (error: unknown) => void,
   ): pg.Query {
     const reader: CopyConsumer = {
-      push: (block) => push(isRaw ? new RowBlock(withPlaceholders(block.text()), block.count) : block),
+      push: (block, reuse) => {
+        // Binary rows cannot be read, so nobody keeps them.
+        if (query.binary) block.onSent = reuse;
+        push(isRaw ? new RowBlock(withPlaceholders(block.text()), block.count) : block);
+      },
       rejectRow: (start) => {
         request.reject(rowTooLarge(query, start.toString('utf8', 0, 80).split('\t')[0]));
         socketOf(this.#client.connection).destroy();

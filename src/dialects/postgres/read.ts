@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { RowBlock } from '../../values/row-block.ts';
 import { MAX_LINE_BYTES } from '../database.ts';
-import { BLOCK_BYTES, type CopyConsumer, HEADER_BYTES } from './driver-internals.ts';
+import { BLOCK_BYTES, type CopyConsumer, HEADER_BYTES } from './copy-data-parser.ts';
 
 /**
  * Runs COPY ... TO STDOUT. Its rows are taken straight from the socket where that is possible. Otherwise the driver

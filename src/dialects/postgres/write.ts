@@ -49,7 +49,7 @@ export class CopyIn extends pg.Query {
     try {
       for await (const block of this.#silence.sending(rows)) {
         if (signal.aborted) return;
-        if (!writeCopyData(this.#socket, isRaw ? withoutPlaceholders(block.text()) : block.text()))
+        if (!writeCopyData(this.#socket, isRaw ? withoutPlaceholders(block.text()) : block.text(), block.onSent))
           await this.#silence.waitFor(once(this.#socket, 'drain', { signal }).catch(() => undefined));
         if (signal.aborted) return;
       }
