@@ -16,7 +16,9 @@ export function leadingVersion(text: string | undefined): string | undefined {
 }
 
 export function isOlder(version: string, than: string): boolean {
-  return version.localeCompare(than, 'en', { numeric: true }) < 0;
+  const parts = version.split('.');
+  const differences = than.split('.').map((part, at) => Number(parts[at] ?? 0) - Number(part));
+  return (differences.find((difference) => difference !== 0) ?? 0) < 0;
 }
 
 /** A server whose version is unknown is let through. */

@@ -1,9 +1,13 @@
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { findProgram, installed } from '../../sandbox/installed.ts';
 import { runMysql, startMariaDb } from '../../sandbox/mariadb.ts';
 import { startPgBouncer } from '../../sandbox/pgbouncer.ts';
 import { createDatabase, runSql, startPostgres } from '../../sandbox/postgres.ts';
 import { startSshd } from '../../sandbox/sshd.ts';
+import { startTcpProxy } from '../../sandbox/tcp-proxy.ts';
+import { loadProject } from '../../src/config/project.ts';
+import { resolveEnvironment } from '../../src/config/resolve.ts';
+import { readCatalogOf } from '../../src/jobs/connections.ts';
 import { authority, serverCertificate } from '../support/certificates.ts';
 import { sdkProject } from '../support/sdk.ts';
 import { ROLE, VIA } from '../support/servers.ts';
@@ -14,6 +18,7 @@ const EVENTS = {
   source: `insert into event select n, '2025-01-02 03:04:05.000006Z', 0.1::float8 + 0.2 from generate_series(1, 9) n`,
 };
 
+const SSL_REQUEST = '\x00\x00\x00\x08\x04\xd2\x16\x2f';
 const HBA = 'hostssl all plain all password\nhostssl all trusted all trust\nhostssl all all all scram-sha-256';
 
 describe('TLS with a private CA, and a certificate that does not name the host', () => {
@@ -95,6 +100,16 @@ describe('TLS with a private CA, and a certificate that does not name the host',
     await expect(to('other.test')).rejects.toThrow('Set ssl.servername');
   });
 
+  test('many blocks of binary rows arrive unchanged', async () => {
+    const [source, target] = urls.map((url) => `${url}?sslmode=no-verify`);
+    for (const url of [source, target]) await runSql(url, 'create table large (id int primary key, words text)');
+    await runSql(source, 'insert into large select n, repeat(md5(n::text), n % 40) from generate_series(1, 30000) n');
+    const project = projectWith({ environments: { prod: { url: urls[0] }, dev: { url: urls[1] } } });
+    await project.run({ job: 'tables', tables: ['large'] });
+    const digest = "select count(*), md5(string_agg(id || words, '' order by id)) from large";
+    expect(await runSql(target, digest)).toEqual(await runSql(source, digest));
+  });
+
   test('the CA may be PEM text', async () => {
     expect((await connect('', { ca: ca.cert })).success).toBe(true);
   });
@@ -115,6 +130,24 @@ describe('TLS with a private CA, and a certificate that does not name the host',
 test.skipIf(VIA === 'tls')('required TLS never falls back to plain text', async () => {
   const w = await world(EVENTS);
   await expect(w.copy('event', { source: `${w.source.url}?sslmode=require` })).rejects.toThrow('does not support SSL');
+});
+
+test.skipIf(VIA === 'tls')('optional TLS is not asked for again at once, but soon is', async () => {
+  const w = await world({});
+  const proxy = await startTcpProxy(w.source.directUrl);
+  onTestFinished(() => proxy.stop());
+  let asked = 0;
+  proxy.intercept = ({ text }) => void (text === SSL_REQUEST && asked++);
+  vi.useFakeTimers({ toFake: ['performance'] });
+  onTestFinished(() => vi.useRealTimers());
+  const environment = resolveEnvironment(await loadProject({ cwd: w.folder, variables: {} }), proxy.url, 'source');
+  const counts = [];
+  for (const pause of [0, 1000, 5000]) {
+    vi.advanceTimersByTime(pause);
+    await readCatalogOf(environment);
+    counts.push(asked);
+  }
+  expect(counts).toEqual([1, 1, 2]);
 });
 
 test('separate fields work in place of a URL, and a wrong password is named as the cause', async () => {

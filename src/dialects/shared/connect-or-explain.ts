@@ -8,6 +8,10 @@ import { unlessAnotherServer, usualPortNote } from './wrong-server.ts';
 const TRANSIENT_FAILURE =
   /ECONNRESET|EPIPE|EAI_AGAIN|hang up|terminated unexpectedly|server closed|starting up|shutting down|in recovery|too many|connection slots|no more connections/i;
 
+/** A job opens its connections in quick succession, and need not ask for TLS each time if the server has none. */
+const NO_TLS_MEMORY_MS = 5000;
+const lackedTlsAt = new WeakMap<ConnectionSettings, number>();
+
 /** Connects, without TLS if that is optional and the server has none, and explains a failure. */
 export async function connectOrExplain<T>(
   { label, connection: configured, suspects = [] }: Environment,
@@ -17,13 +21,17 @@ export async function connectOrExplain<T>(
   try {
     signal?.throwIfAborted();
     const connection = await withPassword(configured, signal);
-    return await unlessAnotherServer(connection, signal, (own) =>
-      connect(connection, own).catch((error: unknown) => {
+    const plain = { ...connection, tls: undefined };
+    const lacksTls = performance.now() - (lackedTlsAt.get(configured) ?? Number.NEGATIVE_INFINITY) < NO_TLS_MEMORY_MS;
+    return await unlessAnotherServer(connection, signal, async (own) => {
+      if (lacksTls) return connect(plain, own);
+      return connect(connection, own).catch((error: unknown) => {
         const noTls = /does not support (SSL|secure)|pg_hba.*SSL (encryption|on)/.test(messageOf(error));
-        if (noTls && connection.tls?.optional && !own.aborted) return connect({ ...connection, tls: undefined }, own);
-        throw error;
-      }),
-    );
+        if (!noTls || !connection.tls?.optional || own.aborted) throw error;
+        lackedTlsAt.set(configured, performance.now());
+        return connect(plain, own);
+      });
+    });
   } catch (error) {
     signal?.throwIfAborted();
     const cause = messageOf(error).replace(/\.$/, '');
