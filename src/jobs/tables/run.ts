@@ -83,6 +83,8 @@ export class TablesRun {
   }
 
   async #loadAll(connections: readonly ConnectionPair[], waiting: TransactionGroup[]): Promise<void> {
+    // The largest starts first, so that it does not end up running alone.
+    if (connections.length > 1) waiting.sort((a, b) => rowsIn(b) - rowsIn(a));
     const free = [...connections];
     const running = new Map<TransactionGroup, Promise<boolean>>();
     while (waiting.length > 0 && !this.#stopped) {
@@ -274,6 +276,10 @@ export class TablesRun {
       status: result.status,
     });
   }
+}
+
+function rowsIn({ copies }: TransactionGroup): number {
+  return sum(copies, ({ rows }) => rows);
 }
 
 function unloaded({ source }: TableCopy, status: 'failed' | 'skipped', error: string): TableResult {
