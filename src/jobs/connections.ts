@@ -3,7 +3,6 @@ import type { Environment } from '../config/environment.ts';
 import type { Catalog } from '../dialects/catalog.ts';
 import type { Database } from '../dialects/database.ts';
 import { openDatabase } from '../dialects/registry/open.ts';
-import type { Pooled } from './connection-pool.ts';
 import type { JobOptions, Openable } from './context.ts';
 
 export const DEFAULT_PARALLEL = 4;
@@ -30,12 +29,17 @@ interface Loan {
 }
 
 /** A connection from the environment's pool if it has one, and otherwise a new one. */
-export async function borrow(environment: Pooled<Openable>, signal: AbortSignal | undefined): Promise<Loan> {
+export async function borrow(environment: Openable, signal: AbortSignal | undefined): Promise<Loan> {
   const pool = environment.open ? undefined : environment.pool;
   const database = await (environment.open?.(signal) ??
     pool?.take(environment, signal) ??
     openDatabase(environment, signal));
   return { database, giveBack: () => pool?.giveBack(environment, database) ?? database.close() };
+}
+
+/** Starts to open connections that a later step will borrow, if the environment has a pool to keep them in. */
+export function openAhead(environment: Openable, count: number, signal: AbortSignal | undefined): void {
+  for (let left = environment.open ? 0 : count; left > 0; left--) environment.pool?.open(environment, signal);
 }
 
 async function withLoans<T>(loans: readonly Loan[], work: (databases: Database[]) => Promise<T>): Promise<T> {

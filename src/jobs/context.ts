@@ -3,6 +3,7 @@ import type { Masking } from '../config/masking.ts';
 import type { Project } from '../config/project.ts';
 import type { Database, TableSource } from '../dialects/database.ts';
 import type { Row } from '../values/types.ts';
+import type { Pooled } from './connection-pool.ts';
 import type { JobRequest } from './request.ts';
 import type { JobEvent, JobResult, PlanView, PreviewResult } from './result.ts';
 
@@ -48,7 +49,7 @@ export interface AttemptContext extends JobOptions {
 }
 
 /** An environment, or a stand-in that opens something else in its place. */
-export type Openable = Environment & { open?(signal: AbortSignal | undefined): Promise<Database> };
+export type Openable = Pooled<Environment> & { open?(signal: AbortSignal | undefined): Promise<Database> };
 
 /** What `--create` tells the job that loads the rows. Tables have their names in the source. */
 export interface Creating {
@@ -58,6 +59,8 @@ export interface Creating {
   resumed: ReadonlySet<string>;
   /** The materialized views that are filled after the rows. */
   views: readonly string[];
+  /** Puts off work until the tables have their keys. The work returns warnings. */
+  afterKeys(work: (target: Database) => Promise<string[]>): void;
 }
 
 export interface TargetContext extends AttemptContext {

@@ -40,15 +40,15 @@ export class SequenceTracker {
 }
 
 /**
- * Moves a table's sequences past what it holds. Call it before the commit, so that no kill leaves rows ahead of their
- * sequence. Returns a warning for each that the role may not move.
+ * Moves the sequences of these columns past what their tables hold. Call it before the rows count as loaded, so that no
+ * kill leaves them ahead of their sequence. Returns a warning for each that the role may not move.
  */
-export function advanceSequences(database: Database, table: Table, columns: readonly Column[]): Promise<string[]> {
-  return advance(
-    database,
-    table,
-    numberedAmong(columns).map((column) => ({ column })),
-  );
+export async function advanceSequences(
+  database: Database,
+  loads: readonly { target: Table; columns: readonly Column[] }[],
+): Promise<string[]> {
+  const goalsOf = (columns: readonly Column[]) => numberedAmong(columns).map((column) => ({ column }));
+  return (await together(loads.map(({ target, columns }) => advance(database, target, goalsOf(columns))))).flat();
 }
 
 function numberedAmong(columns: readonly Column[]): Column[] {

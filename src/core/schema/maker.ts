@@ -8,6 +8,7 @@ import { explain } from '../../dialects/ddl/definitions.ts';
 import type { Connected, Definition, Omission, SchemaDialect, StepFailure } from '../../dialects/schema.ts';
 import { groupBy, sum } from '../../support/collections.ts';
 import { assertDefined } from '../../support/errors.ts';
+import { together } from '../../support/together.ts';
 import type { SchemaPlan } from './plan.ts';
 import type { Existing } from './scope.ts';
 
@@ -50,7 +51,10 @@ export class SchemaMaker {
     await this.make(target, left);
   }
 
-  /** No connection may wait for another's locks, so each takes whole tables. Indexes that can share one come after that. */
+  /**
+   * No connection may wait for another's locks, so each first takes whole tables. An index that can share its table with
+   * others comes second, as soon as that table's connection is done.
+   */
   async makeSideBySide(
     targets: readonly Connected[],
     definitions: readonly Definition[],
@@ -69,29 +73,21 @@ export class SchemaMaker {
       definitions.filter((each) => !isFree(each)),
       rootOf,
     );
-    await this.#share(targets, [...tables.values()], workOf);
-    await this.#share(
-      targets,
+    const first = balance([...tables.values()], targets.length, workOf);
+    const second = balance(
       definitions.filter(isFree).map((each) => [each]),
+      targets.length,
       workOf,
     );
-  }
-
-  /** Gives each connection about as much work. A group stays together. */
-  async #share(
-    targets: readonly Connected[],
-    groups: readonly Definition[][],
-    workOf: (part: Definition) => number,
-  ): Promise<void> {
-    const lanes = targets.map((target) => ({ target, parts: [] as Definition[], work: 0 }));
-    const tasks = groups.map((parts) => ({ parts, work: sum(parts, workOf) }));
-    for (const { parts, work } of tasks.sort((a, b) => b.work - a.work)) {
-      const lane = lanes.reduce((a, b) => (b.work < a.work ? b : a));
-      lane.parts.push(...parts);
-      lane.work += work;
-    }
-    const outcomes = await Promise.allSettled(lanes.map(({ target, parts }) => this.make(target, parts)));
-    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+    const begun = first.map((parts, at) => this.make(assertDefined(targets[at]), parts));
+    const rest = second.map(async (parts, at) => {
+      const wanted = new Set(parts.flatMap((part) => [rootOf(part).id, ...part.needs]));
+      const isAwaited = (lane: number) =>
+        lane === at || first[lane]?.some((part) => wanted.has(rootOf(part).id) || wanted.has(part.id));
+      await together(begun.filter((_, lane) => isAwaited(lane)));
+      await this.make(assertDefined(targets[at]), parts);
+    });
+    await together([...begun, ...rest]);
   }
 
   async #makeInOrder(target: Connected, definitions: readonly Definition[]): Promise<void> {
@@ -145,4 +141,20 @@ export class SchemaMaker {
     this.made.delete(id);
     this.#failed.set(id, { name: what, omission: isError ? undefined : { kind, name, ...obstacle } });
   }
+}
+
+/**
+ * Gives each lane about as much work. A group stays together. Small groups share a lane while that ends well before the
+ * largest does, so that on a server with few cores they do not slow the largest down.
+ */
+function balance<T>(groups: readonly T[][], count: number, workOf: (part: T) => number): T[][] {
+  const lanes = Array.from({ length: count }, () => ({ parts: [] as T[], work: 0 }));
+  const tasks = groups.map((parts) => ({ parts, work: sum(parts, workOf) })).sort((a, b) => b.work - a.work);
+  const room = 0.75 * (tasks[0]?.work ?? 0);
+  for (const { parts, work } of tasks) {
+    const lane = lanes.find((each) => each.work + work <= room) ?? lanes.reduce((a, b) => (b.work < a.work ? b : a));
+    lane.parts.push(...parts);
+    lane.work += work;
+  }
+  return lanes.map(({ parts }) => parts);
 }

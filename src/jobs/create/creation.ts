@@ -22,10 +22,12 @@ import {
 import { groupBy, sum } from '../../support/collections.ts';
 import { assertDefined, RefusedError } from '../../support/errors.ts';
 import { counted, sample } from '../../support/names.ts';
-import { borrow, PARALLEL_ROWS, takeTurn, withDatabases, withSpareDatabases } from '../connections.ts';
+import { together } from '../../support/together.ts';
+import { borrow, openAhead, PARALLEL_ROWS, takeTurn, withDatabases, withSpareDatabases } from '../connections.ts';
 import type { Creating, TargetContext } from '../context.ts';
 import type { CreationResult } from '../result.ts';
-import { type FoundTarget, findTarget, TargetState, withServer } from './target-state.ts';
+import type { OriginLender } from './origin.ts';
+import { type FoundTarget, findExisting, findMissing, TargetState, withServer } from './target-state.ts';
 
 export interface CreationOptions {
   /** The last stage that comes before the rows. */
@@ -34,6 +36,8 @@ export interface CreationOptions {
   renumbers: boolean;
   parallel: number;
 }
+
+type StepsOf = (stage: Stage) => Definition[];
 
 const isListed = ({ kind }: Definition) => kind !== 'setting' && kind !== 'state';
 
@@ -53,14 +57,28 @@ export class Creation {
   #state: TargetState;
   #plan: SchemaPlan;
   #maker: SchemaMaker | undefined;
+  readonly #afterKeys: Parameters<Creating['afterKeys']>[0][] = [];
 
-  /** Only reads. The origin must be inside a transaction. */
-  static async plan(origin: Origin, context: TargetContext, options: CreationOptions): Promise<Creation> {
+  /** Only reads, on both sides at once. */
+  static async plan(withOrigin: OriginLender, context: TargetContext, options: CreationOptions): Promise<Creation> {
+    const { target, signal } = context;
+    const dialect = await loadSchemaDialect(target.connection.dialect);
+    const existing = findExisting(dialect, target, signal);
+    const planning = withOrigin(async (origin) => Creation.#draw(origin, dialect, await existing, context, options));
+    return (await together([planning, existing]))[0];
+  }
+
+  static async #draw(
+    origin: Origin,
+    dialect: SchemaDialect,
+    existing: FoundTarget | undefined,
+    context: TargetContext,
+    options: CreationOptions,
+  ): Promise<Creation> {
     const { target, signal } = context;
     const { dialect: name } = target.connection;
-    const dialect = await loadSchemaDialect(name);
     const like = isNative(origin.schema, name) ? origin.schema.database : {};
-    const found = await findTarget(dialect, target, like, signal);
+    const found = existing ?? (await findMissing(dialect, target, like, signal));
     const { inventory, writer, has } = found.state;
     // Jobs pair tables whose names differ only in case and underscores, so those are not missing.
     const { pairs } = pairByName<{ name: string }>(
@@ -154,6 +172,7 @@ export class Creation {
       views: [...this.#plan.steps, ...this.#plan.owners].flatMap(({ kind, name }) =>
         kind === 'materialized view' && fillsLater ? name : [],
       ),
+      afterKeys: (work) => this.#afterKeys.push(work),
     };
   }
 
@@ -181,8 +200,13 @@ export class Creation {
     return { ...target, open };
   }
 
-  /** Makes the database, and all that comes before the rows. */
-  async begin(): Promise<void> {
+  /** Starts the second login that `begin` needs, for the lock. */
+  prepare(): void {
+    if (this.#found.catalog) openAhead(this.#context.target, 1, this.#context.signal);
+  }
+
+  /** Makes the database, and all that comes before the rows. `rows` is about how many will come. */
+  async begin(rows: number): Promise<void> {
     const create = async () => (this.#found.catalog ? undefined : this.#createDatabase());
     await (this.#context.aroundCreation?.(create) ?? create());
     await this.#underLock(async (target, state) => {
@@ -206,9 +230,11 @@ export class Creation {
         ...(notes.length > 0 ? [state.unfinished.adding(notes, state.notes !== undefined)] : []),
         ...first.filter(({ kind }) => kind !== 'schema'),
       ]);
-      await this.#makeStages(target, STAGES.slice(1, this.#loadPosition), state);
+      const stepsOf = this.#stepsAmong(STAGES.slice(1, this.#loadPosition), state);
+      await this.#makeIndexes(target, stepsOf);
+      await this.#makeRest(target, stepsOf);
       if (maker.errors.length > 0) throw new Error(maker.errors.join('\n'));
-    });
+    }, rows);
   }
 
   /** Where the rows come among the stages. Tables that an earlier run has loaded get their keys first, to be compared by. */
@@ -220,7 +246,13 @@ export class Creation {
   /** Makes all that comes after the rows. If some of it fails, the schema stays unfinished and this throws. */
   async finish(rowsOf: (table: string) => number): Promise<void> {
     await this.#underLock(async (target, state) => {
-      await this.#makeStages(target, STAGES.slice(this.#loadPosition), state, rowsOf);
+      const stepsOf = this.#stepsAmong(STAGES.slice(this.#loadPosition), state);
+      await this.#makeIndexes(target, stepsOf, rowsOf);
+      // What is left takes one connection.
+      this.#context.target.pool?.closeIdle();
+      for (const work of this.#afterKeys)
+        this.#blueprint.warnings.push(...(await target.database.writing(() => work(target.database))));
+      await this.#makeRest(target, stepsOf);
       const { errors } = assertDefined(this.#maker);
       if (errors.length > 0) throw new Error(errors.join('\n'));
       if (!state.notes) return;
@@ -233,30 +265,31 @@ export class Creation {
     });
   }
 
-  async #makeStages(
-    target: Connected,
-    stages: readonly Stage[],
-    state: TargetState,
-    rowsOf = (_table: string) => 0,
-  ): Promise<void> {
-    const maker = assertDefined(this.#maker);
-    const stepsOf = (...some: Stage[]) =>
-      some.flatMap((wanted) =>
-        this.#plan.steps.filter(({ id, stage }) => stage === wanted && stages.includes(stage) && !state.has(id)),
-      );
-    for (const { id } of this.#plan.steps.filter((each) => state.has(each.id))) maker.made.add(id);
+  /** Gives the steps of a stage that the target lacks, if the stage is among these. */
+  #stepsAmong(stages: readonly Stage[], state: TargetState): StepsOf {
+    for (const { id } of this.#plan.steps.filter((each) => state.has(each.id))) assertDefined(this.#maker).made.add(id);
+    return (wanted) =>
+      this.#plan.steps.filter(({ id, stage }) => stage === wanted && stages.includes(stage) && !state.has(id));
+  }
 
-    const indexes = stepsOf('keys', 'indexes');
-    const isLarge =
-      sum(this.creating.tables, rowsOf) >= PARALLEL_ROWS && target.database.writesInParallel && indexes.length > 1;
-    await withSpareDatabases(target.environment, isLarge ? this.#options.parallel - 1 : 0, target.signal, (spare) =>
-      this.#reporting(indexes, () =>
-        maker.makeSideBySide([target, ...spare.map((database) => ({ ...target, database }))], indexes, rowsOf),
-      ),
-    );
+  #makeIndexes(target: Connected, stepsOf: StepsOf, rowsOf = (_table: string) => 0): Promise<void> {
+    const indexes = [...stepsOf('keys'), ...stepsOf('indexes')];
+    const spares = indexes.length > 1 ? this.#sparesFor(target.database, sum(this.creating.tables, rowsOf)) : 0;
+    return withSpareDatabases(target.environment, spares, target.signal, (spare) => {
+      const targets = [target, ...spare.map((database) => ({ ...target, database }))];
+      return this.#reporting(indexes, () => assertDefined(this.#maker).makeSideBySide(targets, indexes, rowsOf));
+    });
+  }
+
+  async #makeRest(target: Connected, stepsOf: StepsOf): Promise<void> {
     await this.#makeStage(target, stepsOf('references'));
     // Triggers and the like wait for a rerun, which may have to load rows again.
-    if (maker.errors.length === 0) await this.#makeStage(target, stepsOf('rest'));
+    if (assertDefined(this.#maker).errors.length === 0) await this.#makeStage(target, stepsOf('rest'));
+  }
+
+  /** How many more connections are worth having, to load this many rows or to index them. */
+  #sparesFor({ writesInParallel }: Database, rows: number): number {
+    return rows >= PARALLEL_ROWS && writesInParallel ? this.#options.parallel - 1 : 0;
   }
 
   #makeStage(target: Connected, steps: readonly Definition[]): Promise<void> {
@@ -290,10 +323,12 @@ export class Creation {
     return target.database.reading(() => TargetState.read(this.#dialect, target, this.#defaultSchema));
   }
 
-  #underLock(work: (target: Connected, state: TargetState) => Promise<void>): Promise<void> {
+  /** It starts to open the connections that `comingRows` will need, once those that it cannot do without are open. */
+  #underLock(work: (target: Connected, state: TargetState) => Promise<void>, comingRows = 0): Promise<void> {
     const { target: environment, signal } = this.#context;
     return withDatabases([environment, environment], signal, async ([database, lock]) => {
       await takeTurn(lock, this.#context);
+      openAhead(environment, this.#sparesFor(database, comingRows), signal);
       const target = { database, environment, signal };
       await work(target, await this.#inspect(target));
     });

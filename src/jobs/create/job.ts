@@ -99,7 +99,7 @@ async function runCreating(
 ): Promise<Result> {
   let started = performance.now();
   const { onEvent, retryState } = context;
-  const creation = await withOrigin((origin) => Creation.plan(origin, context, options));
+  const creation = await Creation.plan(withOrigin, context, options);
   const described = <R extends Result>(result: R): R => ({
     ...result,
     ...('durationMs' in result && { durationMs: Math.round(performance.now() - started) }),
@@ -112,6 +112,7 @@ async function runCreating(
     event.type === 'plan' ? handle(event.plan as View) : onEvent?.(event);
   if (!creation.hasWork) return described(await job(dryRun, { onEvent: onPlan(announce) }));
 
+  if (!dryRun && !context.confirm) creation.prepare();
   let shown: View | undefined;
   const keepPlan = onPlan((view) => {
     shown = view;
@@ -126,7 +127,7 @@ async function runCreating(
 
   let result = unloaded(preview);
   try {
-    await creation.begin();
+    await creation.begin('estimatedRows' in preview ? preview.estimatedRows : 0);
     result = await job(false, { creating: creation.creating, confirm: undefined, onEvent: onPlan(() => {}) });
     if (hasFailedLoad(result, retryState.failures)) return described(stoppedShort(result, LOAD_FAILED));
     await creation.finish(rowCounter(result));

@@ -69,33 +69,58 @@ export async function findTarget(
   like: Likeness,
   signal: AbortSignal | undefined,
 ): Promise<FoundTarget> {
-  // Where a schema is a database, the environment's `schema` is the one to make.
+  return (await findExisting(dialect, environment, signal)) ?? findMissing(dialect, environment, like, signal);
+}
+
+const hasSchemas = (dialect: SchemaDialect) => dialect.writer(undefined).usualSchema !== undefined;
+
+/** Where a schema is a database, the environment's `schema` is the one to make. */
+function wholeDatabase(dialect: SchemaDialect, environment: Environment): Environment {
   const { schema } = environment.connection;
-  const hasSchemas = dialect.writer(undefined).usualSchema !== undefined;
-  const whole = withConnection(
-    environment,
-    hasSchemas ? { schema: undefined } : schema && dialect.entrances.length > 0 ? { database: schema } : {},
-  );
+  if (!schema) return environment;
+  if (hasSchemas(dialect)) return withConnection(environment, { schema: undefined });
+  return dialect.entrances.length > 0 ? withConnection(environment, { database: schema }) : environment;
+}
+
+/** What a database that does not exist will have once it is made. */
+export async function findMissing(
+  dialect: SchemaDialect,
+  environment: Environment,
+  like: Likeness,
+  signal: AbortSignal | undefined,
+): Promise<FoundTarget> {
+  const inventory = await withServer(dialect, environment, signal, (server) => {
+    const read = () => dialect.newInventory(server, environment, like);
+    return server ? server.reading(read) : read();
+  });
+  return {
+    state: new TargetState(dialect, inventory),
+    catalog: undefined,
+    readable: wholeDatabase(dialect, environment),
+  };
+}
+
+/** Undefined if the database does not exist. */
+export async function findExisting(
+  dialect: SchemaDialect,
+  environment: Environment,
+  signal: AbortSignal | undefined,
+): Promise<FoundTarget | undefined> {
+  const whole = wholeDatabase(dialect, environment);
   const loan = await borrow(whole, signal).catch((error: unknown) => {
     if (!(error instanceof MissingDatabaseError)) throw error;
   });
-  if (!loan) {
-    const inventory = await withServer(dialect, environment, signal, (server) => {
-      const read = () => dialect.newInventory(server, environment, like);
-      return server ? server.reading(read) : read();
-    });
-    return { state: new TargetState(dialect, inventory), catalog: undefined, readable: whole };
-  }
+  if (!loan) return undefined;
   const { database, giveBack } = loan;
   try {
     return await database.reading(async () => {
       const catalog = await database.readCatalog();
       const state = await TargetState.read(dialect, { database, environment, signal });
       const { defaultSchema } = state.inventory;
-      const isMissing = hasSchemas && !state.has(schemaId(defaultSchema));
+      const isMissing = hasSchemas(dialect) && !state.has(schemaId(defaultSchema));
       return {
         state,
-        catalog: hasSchemas ? inSchema(catalog, defaultSchema) : catalog,
+        catalog: hasSchemas(dialect) ? inSchema(catalog, defaultSchema) : catalog,
         readable: isMissing ? whole : environment,
       };
     });

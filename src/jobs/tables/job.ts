@@ -1,5 +1,6 @@
 import type { Environment } from '../../config/environment.ts';
 import { targetSchemaPart } from '../../config/resolve.ts';
+import { advanceSequences } from '../../core/load/sequences.ts';
 import { triggersPart } from '../../core/load/triggers.ts';
 import { MaskedSource } from '../../core/masking/masked-source.ts';
 import { maskedPart } from '../../core/masking/review/review.ts';
@@ -164,6 +165,10 @@ async function loadInSnapshot(
   const verify = request.verify ? await prepareVerification(plan, from, to, renumberers) : undefined;
 
   const forgetIds = await prepareToForgetIds(whole, from, to);
+
+  // Until a table has its keys, finding its highest id takes a scan. An earlier run may have loaded some of these.
+  const newTables = whole.copies.filter((copy) => copy.isNew);
+  context.creating?.afterKeys((target) => advanceSequences(target, newTables));
 
   const run = new TablesRun(await withParts(plan, from, connections.length), context, lock, renumberers);
   for (const [copy, rows] of finished) run.markFinished(copy, rows);

@@ -5,13 +5,12 @@ import { TriggerDamage, TriggerGuard } from '../../core/load/trigger-guard.ts';
 import { type Column, type ForeignKey, isPlainIndex, type Table } from '../../dialects/catalog.ts';
 import type { Database, RowScope, StagingTable } from '../../dialects/database.ts';
 import { assertDefined } from '../../support/errors.ts';
-import { together } from '../../support/together.ts';
 import type { GroupWork } from './group-work.ts';
 import { type Counts, loadStep, stageRows, type TableLoad } from './load-step.ts';
 import { OrphanGuard } from './orphans.ts';
 import type { TablesPlan } from './plan-types.ts';
 import type { RowPipeline } from './row-pipeline.ts';
-import { BULK_ROWS, loadsBesideOthers, mayOrphan, strategyOf, type TableCopy } from './table-copy.ts';
+import { awaitsKeys, BULK_ROWS, loadsBesideOthers, mayOrphan, strategyOf, type TableCopy } from './table-copy.ts';
 import type { TransactionGroup } from './transaction-groups.ts';
 
 export interface GroupContext {
@@ -86,8 +85,11 @@ export class GroupLoad {
       await work.eachTable(changed, (copy) => this.#guard.checkLoaded(copy));
       await this.#guard.checkOutsideChildren(inbound);
     }
-    const stuck = await together(copies.map((copy) => advanceSequences(target, copy.target, copy.columns)));
-    this.warnings.push(...stuck.flat(), ...this.#guard.notes, ...this.#damage.warnings());
+    const stuck = await advanceSequences(
+      target,
+      copies.filter((copy) => !awaitsKeys(copy)),
+    );
+    this.warnings.push(...stuck, ...this.#guard.notes, ...this.#damage.warnings());
   }
 
   async #prepareForTriggers(): Promise<void> {
@@ -125,7 +127,9 @@ export class GroupLoad {
     const { plan, target } = this.#at;
     // Rebuilding locks a table and its parents.
     const fresh = this.#group.copies
-      .filter((copy) => copy.rows >= BULK_ROWS && this.#startsEmpty(copy) && !loadsBesideOthers(copy))
+      .filter(
+        (copy) => copy.rows >= BULK_ROWS && this.#startsEmpty(copy) && !loadsBesideOthers(copy) && !awaitsKeys(copy),
+      )
       .map((copy) => copy.target);
     const inRun = ({ parent }: ForeignKey) => plan.copies.some((copy) => copy.target === parent);
     return target.suspend({

@@ -75,8 +75,8 @@ export class GroupSync {
 
     if (plan.unchecked) await this.#checkOrphans();
     const grown = copies.filter((copy) => this.counts.get(copy)?.rowsInserted || this.#staged.get(copy)?.stage);
-    const stuck = await together(grown.map((copy) => advanceSequences(target, copy.target, copy.columns)));
-    this.warnings.push(...stuck.flat(), ...this.#guard.notes, ...this.#damage.warnings());
+    const stuck = await advanceSequences(target, grown);
+    this.warnings.push(...stuck, ...this.#guard.notes, ...this.#damage.warnings());
   }
 
   async #stage(): Promise<void> {

@@ -66,6 +66,11 @@ export function rowsToCopy({ source, stripe, part }: TableCopy): Pick<RowQuery, 
   return { table: source, conditions: stripe ? [stripe] : part?.range };
 }
 
+/** Whether `--create` has made the table, and builds its keys and indexes only after the load. */
+export function awaitsKeys({ isNew, sharing, target }: TableCopy): boolean {
+  return isNew === true && !sharing && target.primaryKey.length + target.uniqueIndexes.length === 0;
+}
+
 /** Whether other shards, or other parts of the table, may be loading into it too. */
 export function loadsBesideOthers({ sharing, part }: TableCopy): boolean {
   return sharing === 'own' || part !== undefined;

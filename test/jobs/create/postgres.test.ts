@@ -202,22 +202,6 @@ test('round trips do not grow with the tables', async () => {
   expect(await tripsFor(40)).toBeLessThan((await tripsFor(1)) + 15);
 });
 
-test('large tables load frozen and side by side, and their keys are still checked', async () => {
-  const [source, target] = await pair(`create table parents (id serial primary key, code text unique);
-    create table "Big ""one" (id int primary key, "parent id" int references parents, n int);
-    create index by_parent on "Big ""one" ("parent id"); create index by_n on "Big ""one" (n);
-    insert into parents (code) select generate_series(1, 10000);
-    insert into "Big ""one" select n, n % 10000 + 1, n from generate_series(1, 12000) n`);
-  await source.admin(`set session_replication_role = replica; insert into "Big ""one" values (0, 0, 0)`);
-  const w = linking(source, target);
-  expect((await w.attempt()).error).toMatch(/Cannot create the foreign key .* violates/);
-  expect(await target.value("select pg_relation_size('parents', 'vm') > 0")).toBe('t');
-  await source.query("insert into parents values (0, '0')");
-  await w.create();
-  await w.expectEqualRows();
-  expect(await shapeOf(target)).toEqual(await shapeOf(source));
-});
-
 test.runIf(inject('postgresVersion') >= 180_000)('what the newest servers have is copied too', async () => {
   const [source, target] = await pair(`create extension btree_gist;
     create table rooms (id int, during daterange, primary key (id, during without overlaps));

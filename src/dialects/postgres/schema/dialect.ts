@@ -8,6 +8,7 @@ import { SqlDatabase } from '../../shared/sql-database.ts';
 import type { PostgresSession } from '../session.ts';
 import { newInventory, readInventory, searchPathOf } from './inventory.ts';
 import { readSchema } from './read.ts';
+import { tuningFor } from './tuning.ts';
 import { tableWriter } from './writer.ts';
 
 const { escapeIdentifier: quote, escapeLiteral: literal } = pg;
@@ -25,29 +26,11 @@ const SETTINGS = {
   client_min_messages: 'warning',
 };
 
+const NO_WAIT = 'set local synchronous_commit = off';
+
 const codeOf = ({ cause }: DatabaseError) => (cause instanceof pg.DatabaseError ? (cause.code ?? '') : '');
 const isRefusal = (error: unknown): error is DatabaseError =>
   error instanceof DatabaseError && error.fault.kind !== 'connection' && error.fault.kind !== 'contention';
-
-const NAME = /(?:"(?:[^"]|"")+"|\w+)/.source;
-const PLAIN_KEY = new RegExp(
-  String.raw`^ALTER TABLE (${NAME}\.${NAME}) ADD CONSTRAINT ${NAME} FOREIGN KEY \((${NAME})\)`,
-);
-
-/**
- * With no statistics yet, the server checks a new foreign key by hashing the parent. Merging the two indexes takes less
- * than half as long, if the rows are frozen, so that the table itself need not be read.
- */
-function joinSetting(statement = ''): string[] {
-  const [, table, column] = PLAIN_KEY.exec(statement) ?? [];
-  if (!table || !column) return [];
-  return [
-    `select set_config('enable_hashjoin', 'off', true) from pg_index i join pg_class c on c.oid = indrelid
-      join pg_attribute on attrelid = indrelid and attnum = indkey[0]
-      where indrelid = to_regclass(${literal(table)}) and attname = (parse_ident(${literal(column)}))[1]
-        and indpred is null and relallvisible > 0 and pg_index_column_has_property(indexrelid, 1, 'orderable')`,
-  ];
-}
 
 /**
  * Each object has a transaction of its own, since a large schema needs more locks than one may hold. They all go in one
@@ -65,12 +48,13 @@ async function run(target: Connected, definitions: readonly Definition[]): Promi
       : []),
   ];
   const steps = definitions.map(({ statements }) =>
-    [`select ${settings}`, ...joinSetting(statements[0]), ...statements].join('\n;\n'),
+    [`select ${settings}`, ...tuningFor(statements[0] ?? ''), ...statements].join('\n;\n'),
   );
   let at = 0;
   try {
-    // The last commit waits for the disk, and so for all before it.
-    const text = steps.join('\n;\nset local synchronous_commit = off; commit; begin;\n');
+    // A commit that waits for the disk does so for all before it. Keys and indexes are never a run's last.
+    const isFollowed = definitions.every(({ stage }) => stage === 'keys' || stage === 'indexes');
+    const text = steps.join(`\n;\n${NO_WAIT}; commit; begin;\n`) + (isFollowed ? `\n;\n${NO_WAIT}` : '');
     await database.writing(() =>
       SqlDatabase.sessionOf<PostgresSession>(database).script(text, (tag) => {
         if (tag === 'COMMIT') at++;

@@ -47,7 +47,7 @@ export interface StatementRow {
 }
 
 interface Described {
-  /** A FROM clause, in which the object is `o`. */
+  /** A FROM clause that starts with the object's catalog, as `o`. */
   from: string;
   where?: string;
   /** Each may be NULL. */
@@ -61,10 +61,25 @@ interface Described {
 }
 
 /** A query that gives a `StatementRow` for each object of a catalog, apart from those of extensions. */
-export function describe({ from, where = 'true', statements, more, kind, superuser, roles, owner }: Described): string {
-  return `select ${keyOf('o.tableoid', 'o.oid')} as key, (${kind ?? 'null'})::text as kind,
+export interface Description {
+  catalog: string;
+  query: string;
+}
+
+export function describe({
+  from,
+  where = 'true',
+  statements,
+  more,
+  kind,
+  superuser,
+  roles,
+  owner,
+}: Described): Description {
+  const query = `select ${keyOf('o.tableoid', 'o.oid')} as key, (${kind ?? 'null'})::text as kind,
       array[${statements}]::text[] ${more ? `|| ${more}` : ''} as statements, ${superuser ?? 'false'} as superuser,
       (${roles ?? 'null'})::text[] as roles, (${owner ?? 'null'})::text as owner
     from ${from} where o.oid >= ${FIRST_OID} and (${where})
       and not exists (select from pg_depend where classid = o.tableoid and objid = o.oid and deptype = 'e')`;
+  return { catalog: from.slice(0, from.indexOf(' ')), query };
 }

@@ -12,10 +12,11 @@ import { assembleDesigns, type DesignRows } from '../../ddl/design.ts';
 import type { Connected, Definition, SourceSchema } from '../../schema.ts';
 import { SqlDatabase } from '../../shared/sql-database.ts';
 import type { PostgresSession } from '../session.ts';
+import { FIRST_OID } from '../user-tables.ts';
 import { DefinitionGraph, type SchemaRows } from './definitions.ts';
 import { designQueries } from './design.ts';
 import { COMMENTS, DEPENDENCIES, type NameRow, namesSql, SECRETS, SETTINGS } from './extras.ts';
-import { ifPresent } from './fragments.ts';
+import { type Description, ifPresent } from './fragments.ts';
 import { majorVersion, objectsSql, queryAll } from './objects.ts';
 import {
   doubtAbout,
@@ -31,6 +32,8 @@ import { PART_QUERIES } from './table-parts.ts';
 import { columnsSql, TABLES } from './tables.ts';
 
 type DatabaseRow = Record<'encoding' | 'collate' | 'ctype' | 'provider' | 'locale' | 'publicComment', string | null>;
+
+type Overview = Record<'path' | 'unused', string[]>;
 
 type Rows = SchemaRows & {
   database: DatabaseRow[];
@@ -50,11 +53,12 @@ export async function readSchema({ database, environment }: Connected, catalog: 
   const { defaultSchema } = catalog;
   const home = pg.escapeLiteral(defaultSchema);
   const design = designQueries(home);
-  const [[{ path }]] = (await session.script('select current_schemas(false)::text[] as path')) as [
-    [{ path: string[] }],
-  ];
+  const descriptions = [...standaloneQueries(version), ...PART_QUERIES];
+  const { path, unused } = await readOverview(session, descriptions);
   const rows = await queryAll<Rows>(session, {
-    statements: [...standaloneQueries(version), ...PART_QUERIES].join(' union all '),
+    statements: descriptions
+      .flatMap(({ catalog, query }) => (unused.includes(catalog) ? [] : query))
+      .join(' union all '),
     tables: TABLES,
     columns: columnsSql(version),
     settings: SETTINGS,
@@ -100,6 +104,19 @@ export async function readSchema({ database, environment }: Connected, catalog: 
       omissions: rows['design omissions'],
     }),
   };
+}
+
+/** `unused` are the catalogs with only built-in objects. Most are, and planning a query for each takes the server long. */
+async function readOverview(session: PostgresSession, descriptions: readonly Description[]): Promise<Overview> {
+  // One query must remain.
+  const catalogs = unique(descriptions.map(({ catalog }) => catalog)).filter((catalog) => catalog !== 'pg_class');
+  const tests = catalogs.map(
+    (catalog) => `select '${catalog}' where not exists (select from pg_catalog.${catalog} where oid >= ${FIRST_OID})`,
+  );
+  const [[overview]] = (await session.script(
+    `select current_schemas(false)::text[] as path, array(${tests.join(' union all ')})::text[] as unused`,
+  )) as [[Overview]];
+  return overview;
 }
 
 /** Tells other dialects where each numbered column goes on. */

@@ -2,6 +2,7 @@
 
 import {
   collationName,
+  type Description,
   describe,
   foreignOptions,
   functionName,
@@ -284,6 +285,6 @@ const WHOLE_DATABASE = (version: number) => [
       ]),
 ];
 
-export function standaloneQueries(version: number): string[] {
+export function standaloneQueries(version: number): Description[] {
   return [...TYPES, ...ROUTINES, ...OPERATORS, ...TEXT, ...WHOLE_DATABASE(version)];
 }
