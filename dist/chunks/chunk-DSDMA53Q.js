@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as t}from"./chunk-VVH4F3LE.js";function i(e,n){return{...e,connection:{...e.connection,...n}}}t(i,"withConnection");function s(e,n){return e===void 0?`rowferry.yml, under "${n}" of an environment that you add for this URL`:`environments.${e}.${n}`}t(s,"placeOfKey");export{i as a,s as b};

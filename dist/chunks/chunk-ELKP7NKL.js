@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as r}from"./chunk-VVH4F3LE.js";import{statSync as o}from"node:fs";import{pathToFileURL as i}from"node:url";async function p(t){return/\.ts$/i.test(t)?(await import("./typescript-FELDKFJ6.js")).loadTypeScript(t):import(`${i(t).href}?${o(t).mtimeMs}`)}r(p,"loadModule");export{p as a};

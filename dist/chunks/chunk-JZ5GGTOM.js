@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as r}from"./chunk-VVH4F3LE.js";function i(t,n){return"\uFDD0"+t+"\uFDD0"+n}r(i,"tagged");function e(t){if(!t.startsWith("\uFDD0"))return{storage:void 0,text:t};let n=t.indexOf("\uFDD0",1);return{storage:t.slice(1,n),text:t.slice(n+1)}}r(e,"untagged");function s(t){return t.startsWith("\uFDD0")?i("text",t):t}r(s,"dynamicText");export{i as a,e as b,s as c};

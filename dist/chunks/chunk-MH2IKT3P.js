@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as u}from"./chunk-7CEYILQ5.js";import{a as t,c as o,d as n,e as s}from"./chunk-VA6NBZOA.js";import{a as r}from"./chunk-VVH4F3LE.js";function a(e){return{success:!1,error:u(s(e))}}r(a,"failureOf");function c(e){return e instanceof t||e instanceof o||e instanceof n?2:1}r(c,"exitCodeOfError");function l({status:e}){return{success:0,failed:1,partial:3}[e]}r(l,"exitCodeOfResult");export{a,c as b,l as c};

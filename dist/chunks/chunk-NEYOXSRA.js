@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as d}from"./chunk-VVH4F3LE.js";import{hash as t}from"node:crypto";var u=1e4;function f(r){let[,n,e]=/^\s*(\d+)\s*\/\s*(\d+)\s*$/.exec(r??"")?.map(Number)??[];if(!(n===void 0||!e||n>e||e>u))return{index:n%e,count:e}}d(f,"parseShard");function s(r,{count:n}){return t("sha1",r,"buffer").readUInt32BE()%n}d(s,"shardOf");export{f as a,s as b};

@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as n}from"./chunk-VVH4F3LE.js";function c(e=5e3){let r=new AbortController,t=["SIGINT","SIGTERM"],s=n(o=>{for(let i of t)process.off(i,s);r.abort(new Error(`Interrupted by ${o}.`)),setTimeout(()=>process.exit(process.exitCode??1),e).unref()},"interrupt");for(let o of t)process.on(o,s);return r.signal}n(c,"interruptionSignal");export{c as a};

@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as e}from"./chunk-VVH4F3LE.js";function i(r){return Object.is(r,-0)?"-0":String(r)}e(i,"floatText");function s(r){let t=Math.fround(r);for(let n=1;n<9&&t!==0;n++){let o=Number(t.toPrecision(n));if(Math.fround(o)===t)return String(o)}return i(t&&Number(t.toPrecision(9)))}e(s,"float32Text");export{i as a,s as b};

@@ -1,3 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as e,g as s}from"./chunk-JFL5LZXP.js";import{a as l}from"./chunk-VVH4F3LE.js";function c({columns:r,start:t,next:n}){let[o,i]=[s(r,"t"),e`rowferry_chain`];return{relation:e`(with recursive ${i} as (select ${o} from ${t} union select ${o} from ${n(i)})
-      select * from ${i})`}}l(c,"recursiveChain");function f(r,t){return t===void 0?e`select ${r}`:e`select ${r} limit ${e.lit(t)}`}l(f,"selectWithLimit");function a(r,t){return e.join(r.map(([{name:n},o])=>e`${t?e.id(t,n):e.id(n)} = ${o}`))}l(a,"assignments");function $(r,t,n,o){return e`update ${r} as t set ${a(t)} from ${n} where ${o}`}l($,"standardUpdate");export{c as a,f as b,a as c,$ as d};

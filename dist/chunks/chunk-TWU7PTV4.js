@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{b as o}from"./chunk-OYPSY2MK.js";import{a as i}from"./chunk-VVH4F3LE.js";import{connect as r}from"node:net";async function c({host:e,port:n,ssh:t},p){return t?(await import("./ssh-7GDD7E5D.js")).openTunnel(t,e,n,p):e.startsWith("/")?r(e):r({host:e,port:n,noDelay:!0,keepAlive:!0,keepAliveInitialDelay:o})}i(c,"openSocket");export{c as a};

@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{c as i}from"./chunk-QK3SUA4L.js";import{a as o}from"./chunk-VVH4F3LE.js";function u({entities:t,files:n,refresh:e}){return e&&[...e.left,e.files].some(({toDelete:r})=>r>0)||n.toCopy>0||t.some(({toCreate:r,toUpdate:s})=>r+s>0)}o(u,"hasWork");function d({entities:t,files:n,refresh:e}){return(e?i([...e.left,e.files],r=>r.deleted):0)+n.copied+i(t,({created:r,updated:s})=>r+s)}o(d,"writtenCount");export{u as a,d as b};

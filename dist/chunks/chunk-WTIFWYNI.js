@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as l}from"./chunk-QK3SUA4L.js";import{f}from"./chunk-VA6NBZOA.js";import{a as i}from"./chunk-VVH4F3LE.js";var c=5e3;async function y(p,n,m){let r=m.filter(({own:e,parent:o})=>e.some((t,s)=>t!==o[s]));if(!n.some(({type:e})=>e.inexact))return r;let a=[];for(let e of l(r,c)){let o=await p.firstEqualIndexes(n,e.flatMap(({own:t,parent:s})=>[t,s]));for(let t of e.keys())o[2*t]!==o[2*t+1]&&a.push(f(e[t]))}return a}i(y,"needingRespelling");export{y as a};

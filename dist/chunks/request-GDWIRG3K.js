@@ -1,0 +1,2 @@
+import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
+import{ra as o,sa as r,ta as m,ua as p,va as t,wa as i,xa as e,ya as f,za as x}from"./chunk-WDERYFX6.js";import"./chunk-VA6NBZOA.js";import"./chunk-VVH4F3LE.js";export{p as CONFLICT_STRATEGIES,i as JOB_SCHEMAS,o as MAX_IDS,r as SELECTING_FIELDS,m as hasSelection,e as isExport,x as parseRequest,f as resolveAliases,t as tableNames};
