@@ -10,6 +10,7 @@ export interface ColumnMapping {
   /** What an insert writes, in order: the copied columns, then the cleared ones. */
   copied: ColumnPair[];
   cleared: ColumnPair[];
+  /** Without the `typeWarnings`, which speak of all tables at once. */
   warnings: string[];
   /** These stop a run that has any row of the table. */
   problems: string[];
@@ -40,7 +41,7 @@ export function mapColumns(source: Table, target: Table, options: MappingOptions
     createProblems: [],
   };
   const { pairs, ambiguous } = pairByName(source.columns, target.columns, options.nameBytes);
-  for (const [from, to] of pairs) mapping.pairs.set(from, columnPair(source, from, to, strict));
+  for (const [from, to] of pairs) mapping.pairs.set(from, columnPair(from, to, strict));
 
   const sourceOnly: Column[] = [];
   for (const column of wanted) {
@@ -79,7 +80,6 @@ export function mapColumns(source: Table, target: Table, options: MappingOptions
       'left at the default',
       left.filter((column) => !paired.has(column)),
     ),
-    ...mapping.copied.flatMap((pair) => pair.warning ?? []),
     ...mixedKeyWarnings(target, mapping.copied, matchedBy),
   );
   return mapping;

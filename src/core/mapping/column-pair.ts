@@ -1,6 +1,8 @@
 import type { Column, Table } from '../../dialects/catalog.ts';
+import { groupBy } from '../../support/collections.ts';
+import { namesOf, sample } from '../../support/names.ts';
 import { columnConversion } from '../../values/convert/column.ts';
-import { ConversionError, convertAndCheck } from '../../values/convert/conversion.ts';
+import { ConversionError, convertAndCheck, MAY_NOT_FIT } from '../../values/convert/conversion.ts';
 import { untagged } from '../../values/tagged.ts';
 import type { Cell } from '../../values/types.ts';
 
@@ -9,13 +11,14 @@ export interface ColumnPair {
   target: Column;
   /** Gives the cell as the target takes it, or throws ConversionError. Absent when every cell passes as it is. */
   convert: ((cell: Cell) => Cell) | undefined;
+  /** What the two types may do to a value, as the end of a sentence. */
   warning: string | undefined;
   /** The types give reason to doubt that any value converts. */
   mismatched?: boolean | undefined;
 }
 
 /** A `strict` pair also checks what the server would refuse by itself. That is slower, and gives a clearer error. */
-export function columnPair(table: Table, source: Column, target: Column, strict: boolean): ColumnPair {
+export function columnPair(source: Column, target: Column, strict: boolean): ColumnPair {
   const steps = columnConversion(source.type, target.type);
   const { warning, mismatched } = steps;
   const convert = strict ? convertAndCheck(steps) : steps.convert;
@@ -25,14 +28,29 @@ export function columnPair(table: Table, source: Column, target: Column, strict:
     if (refusesNull) throw new ConversionError('is NULL, and the target requires one');
     return null;
   };
-  const types = `${source.type.name} in the source and ${target.type.name} in the target`;
   return {
     source,
     target,
     convert: convert || refusesNull ? convertCell : undefined,
-    warning: warning && `${table.name}.${source.name} is ${types}: ${warning}.`,
+    warning,
     mismatched,
   };
+}
+
+/** A schema repeats its types, and a line for each column would bury the other warnings. */
+export function typeWarnings(tables: readonly { source: Table; pairs: readonly ColumnPair[] }[]): string[] {
+  const columns = tables.flatMap(({ source: table, pairs }) =>
+    pairs.flatMap(({ source, target, warning }) => {
+      const text = `${source.type.name} in the source and ${target.type.name} in the target: ${warning}.`;
+      return warning ? { name: `${table.name}.${source.name}`, text, warning } : [];
+    }),
+  );
+  return [...groupBy(columns, ({ text }) => text)].flatMap(([text, alike]) => {
+    const names = namesOf(alike);
+    if (names.length <= 3) return names.map((name) => `${name} is ${text}`);
+    // Where values may change, every column is named.
+    return `${alike[0]?.warning === MAY_NOT_FIT ? sample(names) : names.join(', ')} are ${text}`;
+  });
 }
 
 export function unfitMessage(row: string, { source, target }: ColumnPair, { message, fix }: ConversionError): string {

@@ -1,5 +1,6 @@
 import { annotateCatalogs } from '../../core/mapping/annotate.ts';
 import { mapColumns } from '../../core/mapping/column-mapping.ts';
+import { typeWarnings } from '../../core/mapping/column-pair.ts';
 import { unavailableMessage } from '../../core/mapping/left-out.ts';
 import { mapSchemas, pairTables } from '../../core/mapping/schema-mapping.ts';
 import type { TableSelection } from '../../core/mapping/select-tables.ts';
@@ -133,6 +134,8 @@ function pairCopies(
       createProblems: columnMapping.createProblems,
     });
   }
+
+  for (const warning of typeWarnings(copies)) warnings.add(warning);
 
   if (copies.length === 0 && problems.length === 0) {
     problems.push(

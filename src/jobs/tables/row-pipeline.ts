@@ -252,7 +252,7 @@ export class RowPipeline {
       database,
       // An edited file may hold a NULL where its header allows none.
       pairs.map(({ source, target }) => ({
-        ...columnPair(this.copy.source, { ...source, nullable: true }, target, true),
+        ...columnPair({ ...source, nullable: true }, target, true),
         source,
       })),
     );

@@ -5,6 +5,7 @@ import type { IdMap, SourceIdentity } from '../../../core/ledger/id-map.ts';
 import { type LoadStep, loadOrder } from '../../../core/load/order.ts';
 import { maySearchForOrphans } from '../../../core/load/orphans.ts';
 import { planTriggers, type TriggerPlan, triggerWarnings } from '../../../core/load/triggers.ts';
+import { typeWarnings } from '../../../core/mapping/column-pair.ts';
 import { staleViewWarnings } from '../../../core/mapping/left-out.ts';
 import { migrationToolOf } from '../../../core/mapping/migration-tables.ts';
 import { matchLine } from '../../../core/model/entities.ts';
@@ -157,6 +158,7 @@ function* warningsOf(sets: readonly PlannedSet[], request: RecordsFields): Gener
       : renumbered.map(({ name, rows }) => `${name}: ${counted(rows, 'new row')}`);
   for (const rows of whose)
     yield `${rows} will get a fresh id, because the target uses the source's for another record.`;
+  yield* typeWarnings(sets.map(({ set }) => ({ source: set.entity.table, pairs: set.mapping.copied })));
   for (const planned of sets) {
     const { set, hold } = planned;
     yield* set.mapping.warnings;
