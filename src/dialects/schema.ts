@@ -237,6 +237,8 @@ export interface TableWriter {
   typesFor(kind: ValueKind, from: ColumnType): string[];
   /** The type that the catalog will show for a column that is declared so. */
   describe(declared: string): ColumnType;
+  /** What must be made before a column can be declared so, unless the target `has` a type of its own by that name. */
+  providerOf?(declared: string, has: (id: string) => boolean, defaultSchema: string): Definition | undefined;
   /** Throws for a cell that the server would change, though it converts. */
   checkCell?(type: ColumnType, cell: string): void;
   /** Gives some columns a type that is stored outside the row, if the row would be too wide otherwise. */

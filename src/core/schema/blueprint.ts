@@ -1,11 +1,12 @@
 import type { DialectName } from '../../config/environment.ts';
 import type { Catalog } from '../../dialects/catalog.ts';
 import type { RowSource } from '../../dialects/database.ts';
-import { chooseTypes, unusedOverrides } from '../../dialects/ddl/choose-types.ts';
+import { chooseTypes, type TypeChoices, unusedOverrides } from '../../dialects/ddl/choose-types.ts';
 import { relationId, schemaDefinition, schemaId } from '../../dialects/ddl/definitions.ts';
 import { placeOf } from '../../dialects/ddl/names.ts';
 import { type Translated, translate } from '../../dialects/ddl/translate.ts';
-import type { Definition, SourceSchema, TableWriter, TakenNames } from '../../dialects/schema.ts';
+import type { Definition, SourceSchema, TableDesign, TableWriter, TakenNames } from '../../dialects/schema.ts';
+import { unique } from '../../support/collections.ts';
 import { RefusedError } from '../../support/errors.ts';
 import { sample } from '../../support/names.ts';
 import type { Scope } from './scope.ts';
@@ -102,5 +103,26 @@ async function translated(
   const unused = unusedOverrides(schema.tables, target.types);
   const warnings =
     unused.length > 0 ? [`In "types", these name no column or type of the source: ${sample(unused)}.`] : [];
-  return { definitions, types, warnings };
+  return { definitions: withProviders(definitions, wanted, choices, target), types, warnings };
+}
+
+/** Adds what the chosen types need, such as an extension. */
+function withProviders(
+  definitions: readonly Definition[],
+  tables: readonly TableDesign[],
+  choices: TypeChoices,
+  { writer, has, defaultSchema }: BlueprintTarget,
+): Definition[] {
+  const providers = new Map<string, Definition>();
+  const needsOf = new Map<string | undefined, string[]>();
+  for (const { name, columns } of tables) {
+    const declared = columns.flatMap((column) => choices.get(column)?.candidates[0]?.declared ?? []);
+    const needed = declared.flatMap((type) => writer.providerOf?.(type, has, defaultSchema) ?? []);
+    for (const each of needed) providers.set(each.id, each);
+    needsOf.set(name, unique(needed.map(({ id }) => id)));
+  }
+  return [
+    ...providers.values(),
+    ...definitions.map((each) => ({ ...each, needs: [...each.needs, ...(needsOf.get(each.table) ?? [])] })),
+  ];
 }

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
+import { runSql } from '../../../sandbox/postgres.ts';
 import { database, FAMILIES, has } from '../../support/dialects.ts';
 import { postgresDatabase } from '../../support/world.ts';
-import { filledMysql, leftOut, linking, made } from './support.ts';
+import { filledMysql, leftOut, linking, made, missingPostgres } from './support.ts';
 
 const TABLES = {
   teams: `id {serial} primary key, code varchar(10) not null unique, title varchar(20) default 'it''s',
@@ -130,6 +131,39 @@ test.runIf(has('mysql'))("MySQL's zero dates and long times reach PostgreSQL, an
     await target.query("select active, born, lasted, obj_description('teams'::regclass) from teams where id = 1"),
   ).toEqual([['2', '0000-00-00', '100:00:00', 'Who works']]);
   expect(result.warnings).toContain('In "types", these name no column or type of the source: nothing.');
+});
+
+test('a chosen type brings its extension, or is refused before anything is made', async () => {
+  const tables = { users: 'id int primary key, email varchar(40) unique, place text', notes: 'id int primary key' };
+  const source = await database('sqlite', 'source', tables, { users: [[1, 'Ann@example.com', null]] });
+  const target = await missingPostgres();
+  const choosing = (types) => linking(source, target, { dev: { types } });
+  await expect(choosing({ 'users.place': 'geometry(Point, 4326)' }).attempt()).rejects.toThrow(
+    /users. .*need.* the extension postgis.*CREATE EXTENSION IF NOT EXISTS postgis/s,
+  );
+  expect(await target.exists()).toBe(false);
+
+  const w = choosing({ '*.email': 'citext' });
+  expect((await w.print({ target: 'dev' })).sql).toMatch(/CREATE EXTENSION IF NOT EXISTS citext.*CREATE TABLE/s);
+  expect(made(await w.create({ tables: ['notes'] }), 'extension')).toEqual([]);
+  expect(made(await w.create({ tables: ['users'] }), 'extension')).toEqual(['citext']);
+  expect(await runSql(target.url, "select id::int from users where email = 'ann@EXAMPLE.com'")).toEqual([{ id: 1 }]);
+  await source.query('create table guests (email text)');
+  expect(made(await w.create({ tables: ['guests'] }), 'extension')).toEqual([]);
+});
+
+test.runIf(has('mysql'))('columns with the same two types share a warning', async () => {
+  const names = [...'abcdefg'];
+  const source = await database('mysql', 'source');
+  for (const name of names)
+    await source.query(
+      `create table ${name} (id bigint unsigned auto_increment primary key); insert into ${name} values (1)`,
+    );
+  const w = linking(source, await postgresDatabase('target'));
+  const aboutTypes = ({ warnings }) => warnings.filter((warning) => warning.includes('in the source and'));
+  const text = 'bigint(20) unsigned in the source and bigint in the target: a value that does not fit stops the run.';
+  expect(aboutTypes(await w.create())).toEqual([`a.id, b.id, c.id, d.id, e.id and 2 more are ${text}`]);
+  expect(aboutTypes(await w.run({ job: 'copy', entity: 'a' }))).toEqual([`a.id is ${text}`]);
 });
 
 test("SQLite's values decide, whatever its columns declare", async () => {

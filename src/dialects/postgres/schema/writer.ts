@@ -1,7 +1,7 @@
 import type { ColumnType, ValueKind } from '../../../values/types.ts';
-import { doubleQuoted, qualified } from '../../ddl/definitions.ts';
+import { definition, doubleQuoted, objectId, qualified } from '../../ddl/definitions.ts';
 import { integerName, parseTypeName } from '../../ddl/type-names.ts';
-import type { TableWriter } from '../../schema.ts';
+import type { Definition, TableWriter } from '../../schema.ts';
 import { isNumeral } from '../../shared/sql.ts';
 import { grammar } from '../grammar.ts';
 import { scalarKind } from '../values.ts';
@@ -28,6 +28,30 @@ const ALIASES: Record<string, string> = {
   'timestamp without time zone': 'timestamp',
   'time without time zone': 'time',
 };
+
+/** From the types of well-known extensions to those extensions. */
+const EXTENSIONS = new Map([
+  ...['citext', 'cube', 'hstore', 'ltree', 'vector'].map((name) => [name, name] as const),
+  ['halfvec', 'vector'],
+  ['sparsevec', 'vector'],
+  ['geography', 'postgis'],
+  ['geometry', 'postgis'],
+]);
+
+function providerOf(declared: string, has: (id: string) => boolean, defaultSchema: string): Definition | undefined {
+  const type = parseTypeName(declared.replace(/(\[\])+$/, '')).words;
+  const name = EXTENSIONS.get(type);
+  if (!name || [defaultSchema, 'public'].some((schema) => has(objectId('type', schema, type)))) return undefined;
+  // A database has it only once, so it must not go into a schema that may be dropped, as a preview's is.
+  const statements = [`CREATE EXTENSION IF NOT EXISTS ${name} WITH SCHEMA public`];
+  return definition({
+    id: objectId('extension', undefined, name),
+    kind: 'extension',
+    name,
+    statements,
+    onDemand: true,
+  });
+}
 
 function typesFor(kind: ValueKind, from: ColumnType): string[] {
   const isOwn = from.family === 'postgres' && (kind.kind === from.kind || ['array', 'other'].includes(from.kind));
@@ -89,6 +113,7 @@ export function tableWriter(version: number): TableWriter {
     names: { longest: 63, cuts: true, ignoreCase: false },
     typesFor,
     describe,
+    providerOf,
     // The server compresses a long value, so only the rows can tell whether an index takes them.
     keyBytes: ({ base }) => (/^(json|xml)$/.test(base) ? Number.POSITIVE_INFINITY : 0),
     keyLimit: () => Number.MAX_SAFE_INTEGER,
