@@ -77,8 +77,10 @@ export function planSchema(definitions: readonly Definition[], scope: Scope, tar
   const owners = covered.filter(isOwner);
   const newIds = new Set(owners.map(({ id }) => id));
   const ownerOf = (each: Definition) => byId.get(each.partOf[0] ?? '') ?? each;
+  // What a table has from an earlier run, such as a partition, is not in its own way.
   const named = definitions.filter(
-    ({ id, partOf: [owner = ''] }) => !causes.has(id) && (required.has(id) || newIds.has(owner)),
+    ({ id, partOf: [owner = ''] }) =>
+      !causes.has(id) && (required.has(id) || newIds.has(owner)) && !(target.has(id) && target.has(owner)),
   );
   // A sequence or a type counts for a table that needs it.
   const users = new Map(steps.filter(isTable).flatMap((table) => table.needs.map((need) => [need, table] as const)));

@@ -113,6 +113,10 @@ function pairCopies(
       continue;
     }
     if (counterpart.unavailable) problems.push(`In the target, ${unavailableMessage(counterpart)}`);
+    if (table.columns.length + counterpart.columns.length === 0) {
+      warnings.add(`${table.name} has no columns, so its rows are not copied.`);
+      continue;
+    }
     const columnMapping = mapColumns(table, counterpart, { nameBytes: target.nameBytes });
     problems.push(...columnMapping.problems);
     const lacking = isFiles ? table.columns.filter((column) => !columnMapping.pairs.has(column)) : [];
