@@ -51,6 +51,8 @@ function isMissingDatabase(error: unknown): boolean {
 
 function adviceFor(cause: string, settings: ConnectionSettings): string {
   if (/^passwordCommand/.test(cause)) return 'Run it yourself to see why. It must print the password and nothing else.';
+  if (/too many (connections|clients)|connection slots|max_user_connections/i.test(cause))
+    return 'Raise the limit on connections, or close others. A job needs one to its source, and two to its target.';
   if (/altnames|cert's/.test(cause)) return 'Set ssl.servername, or use sslmode=verify-ca with the CA.';
   if (/certificate/i.test(cause)) return "Give the server's CA as ssl.ca or sslrootcert.";
   if (/SSL|secure|encryption/i.test(cause)) return 'Check sslmode.';

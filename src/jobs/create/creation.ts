@@ -157,6 +157,10 @@ export class Creation {
     return plan;
   }
 
+  get choosesTypes(): boolean {
+    return this.#blueprint.types !== undefined;
+  }
+
   get hasWork(): boolean {
     return !this.#found.catalog || this.#plan.steps.length > 0 || this.#state.notes !== undefined;
   }

@@ -125,21 +125,23 @@ async function runCreating(
   await confirmOrRefuse(context);
   started += performance.now() - asked;
 
+  const adviceOn = (isLoad: boolean) =>
+    context.signal?.aborted ? INTERRUPTED : isLoad && creation.choosesTypes ? LOAD_FAILED : NOT_FINISHED;
   let result = unloaded(preview);
   try {
     await creation.begin('estimatedRows' in preview ? preview.estimatedRows : 0);
     result = await job(false, { creating: creation.creating, confirm: undefined, onEvent: onPlan(() => {}) });
-    if (hasFailedLoad(result, retryState.failures)) return described(stoppedShort(result, LOAD_FAILED));
+    if (hasFailedLoad(result, retryState.failures)) return described(stoppedShort(result, adviceOn(true)));
     await creation.finish(rowCounter(result));
     return described(result);
   } catch (error) {
     if (!creation.hasWritten) throw error;
     retryState.failures.push(error);
-    const advice = error instanceof RefusedError ? LOAD_FAILED : NOT_FINISHED;
-    return described(stoppedShort(result, `${messageOf(error)}\n${advice}`));
+    return described(stoppedShort(result, `${messageOf(error)}\n${adviceOn(error instanceof RefusedError)}`));
   }
 }
 
+const INTERRUPTED = 'The schema is not finished. Run it again with --create.';
 const NOT_FINISHED = 'The schema is not finished. Fix the cause, and run it again with --create.';
 const LOAD_FAILED = `${NOT_FINISHED} To give a column another type, drop its table first.`;
 

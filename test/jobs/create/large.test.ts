@@ -76,6 +76,24 @@ test.each([2, 3])('a role that may have only %i connections makes do with them',
   expect(await shapeOf(target)).toEqual(await shapeOf(source));
 });
 
+test('a role that may have one connection is told that it needs two', async () => {
+  const [source, target] = await Promise.all([
+    postgresDatabase('source', 'create table t (id int)'),
+    missingPostgres(),
+  ]);
+  await runSql(inject('postgres'), `alter role ${target.name} connection limit 1`);
+  await runSql(inject('postgres'), `create database ${target.name} owner ${target.name}`);
+  await expect(linking(source, target).attempt({ retries: 0 })).rejects.toThrow(/Raise the limit .* two to its target/);
+});
+
+test('an interrupted load is only to be run again', async () => {
+  const [source, target] = await pair();
+  const controller = new AbortController();
+  const onEvent = ({ type }) => type === 'table' && controller.abort(new Error('Interrupted.'));
+  const { error } = await linking(source, target).attempt({}, { onEvent, signal: controller.signal });
+  expect(error).toMatch(/\nThe schema is not finished\. Run it again with --create\.$/);
+});
+
 test.each([
   ['-1', 'buyers_code_key buyers_pkey by_buyer by_n lines_pkey'],
   ['1GB', ''],
