@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{m as o,n as r}from"./chunk-KNMKASAG.js";import"./chunk-5WWNECCG.js";import"./chunk-FRDOLWUW.js";import"./chunk-6NLSPBQQ.js";import"./chunk-WLYKTG35.js";import"./chunk-SY3FEKCO.js";import"./chunk-BSHKDHHJ.js";import"./chunk-3WY2ETVD.js";import"./chunk-JCSHCT7X.js";import"./chunk-WDERYFX6.js";import"./chunk-VA6NBZOA.js";import"./chunk-VVH4F3LE.js";export{o as open,r as openWith};

@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{Af as o,Bf as r,Cf as m,Df as p,Ef as t}from"./chunk-3WY2ETVD.js";import"./chunk-JCSHCT7X.js";import"./chunk-WDERYFX6.js";import"./chunk-VA6NBZOA.js";import"./chunk-VVH4F3LE.js";export{o as createForRecords,r as createForTables,m as createFrom,p as stoppedShort,t as unloaded};

@@ -1,0 +1,2 @@
+import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
+import{Bf as o,Cf as r,Df as m,Ef as p,Ff as t}from"./chunk-LNPQMZX2.js";import"./chunk-JCSHCT7X.js";import"./chunk-WDERYFX6.js";import"./chunk-VA6NBZOA.js";import"./chunk-VVH4F3LE.js";export{o as createForRecords,r as createForTables,m as createFrom,p as stoppedShort,t as unloaded};

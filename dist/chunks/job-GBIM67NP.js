@@ -1,2 +1,0 @@
-import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
-import{a as o,b as r}from"./chunk-ZZMGMA7I.js";import"./chunk-IR3VSNO6.js";import"./chunk-KOEBYBN4.js";import"./chunk-PHUFLNIJ.js";import"./chunk-5TS7FBDM.js";import"./chunk-WX2FPFTX.js";import"./chunk-ZGKSOAUZ.js";import"./chunk-3WY2ETVD.js";import"./chunk-JCSHCT7X.js";import"./chunk-WDERYFX6.js";import"./chunk-VA6NBZOA.js";import"./chunk-VVH4F3LE.js";export{r as runExport,o as runExportJob};

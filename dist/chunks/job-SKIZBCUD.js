@@ -1,0 +1,2 @@
+import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);const __dirname=import.meta.dirname;
+import{a as o,b as r}from"./chunk-RW7WQMDR.js";import"./chunk-IR3VSNO6.js";import"./chunk-QATYRY4G.js";import"./chunk-ZGYUI4RO.js";import"./chunk-K3NQ3NGZ.js";import"./chunk-WX2FPFTX.js";import"./chunk-QM6VXMOG.js";import"./chunk-LNPQMZX2.js";import"./chunk-JCSHCT7X.js";import"./chunk-WDERYFX6.js";import"./chunk-VA6NBZOA.js";import"./chunk-VVH4F3LE.js";export{r as runExport,o as runExportJob};
